@@ -1,0 +1,1 @@
+"""Distributions of inputs, and the polynomials that are orthonormal under them."""

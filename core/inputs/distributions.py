@@ -1,0 +1,181 @@
+"""The distributions of the model language: their parameters, checked, and the marginal that each gives."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import ModelError
+from .families import (
+    MAX_SCORE,
+    Beta,
+    Gamma,
+    Gumbel,
+    Levels,
+    Logarithm,
+    LogUniform,
+    Normal,
+    Part,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+from .marginal import Marginal
+
+MAX_LEVELS = 2000
+
+
+def discrete(values: Sequence[float], weights: Sequence[float] | None = None) -> Marginal:
+    """A few values. Weights are relative, and equal when left out."""
+    weights = [1.0] * len(values) if weights is None else weights
+    if len(values) != len(weights) or not len(values):
+        raise ModelError(f"discrete needs one weight for each value, but has {len(values)} and {len(weights)}.")
+    if min(weights) < 0 or not 0 < sum(weights) < math.inf:
+        raise ModelError("The weights must not be negative, and at least one must be positive.")
+    levels, which = np.unique(np.array(values, float), return_inverse=True)
+    if len(levels) > MAX_LEVELS:
+        raise ModelError(f"A discrete input may have at most {MAX_LEVELS:,} values.")
+    shares = np.bincount(which, np.array(weights, float)) / sum(weights)
+    return Marginal(Levels(tuple(levels[shares > 0].tolist()), tuple(shares[shares > 0].tolist())))
+
+
+def _positive(**parameters: float) -> None:
+    for name, value in parameters.items():
+        if not value > 0:
+            raise ModelError(f"{name} must be positive, not {value:g}.")
+
+
+def _not_negative(name: str, value: float) -> None:
+    if value < 0:
+        raise ModelError(f"{name} must not be negative, but is {value:g}.")
+
+
+def _ordered(low: float, high: float) -> None:
+    if low > high:
+        raise ModelError(f"low ({low:g}) is above high ({high:g}). Give the lower bound first.")
+
+
+def _uniform(low: float, high: float) -> Marginal:
+    _ordered(low, high)
+    return Marginal(Uniform(), low, high - low)
+
+
+def _normal(mean: float, std: float) -> Marginal:
+    _not_negative("std", std)
+    return Marginal(Normal(), mean, std)
+
+
+def _lognormal(mu: float, sigma: float) -> Marginal:
+    _not_negative("sigma", sigma)
+    if abs(mu) > 600 or sigma > 15:
+        raise ModelError("mu and sigma describe the logarithm, and these overflow. Did you mean mean= and std=?")
+    return Marginal(Normal(), 0.0, math.exp(mu), sigma) if sigma else discrete([math.exp(mu)])
+
+
+def _lognormal_by_moments(mean: float, std: float) -> Marginal:
+    _positive(mean=mean)
+    _not_negative("std", std)
+    variance = math.log1p((std / mean) ** 2)
+    return _lognormal(math.log(mean) - variance / 2, math.sqrt(variance))
+
+
+def _loguniform(low: float, high: float) -> Marginal:
+    _positive(low=low)
+    _ordered(low, high)
+    return Marginal(LogUniform(math.log(high) - math.log(low)), 0.0, high) if low < high else discrete([low])
+
+
+def _beta(a: float, b: float, low: float = 0.0, high: float = 1.0) -> Marginal:
+    _positive(a=a, b=b)
+    _ordered(low, high)
+    return Marginal(Beta(a, b), low, high - low)
+
+
+def _gamma(shape: float, scale: float) -> Marginal:
+    _positive(shape=shape, scale=scale)
+    return Marginal(Gamma(shape), 0.0, scale)
+
+
+def _gamma_by_rate(shape: float, rate: float) -> Marginal:
+    _positive(rate=rate)
+    return _gamma(shape, 1 / rate)
+
+
+def _exponential(rate: float) -> Marginal:
+    _positive(rate=rate)
+    return Marginal(Weibull(1.0), 0.0, 1 / rate)
+
+
+def _exponential_by_mean(mean: float) -> Marginal:
+    _positive(mean=mean)
+    return Marginal(Weibull(1.0), 0.0, mean)
+
+
+def _triangular(low: float, mode: float, high: float) -> Marginal:
+    if not low <= mode <= high:
+        raise ModelError(f"triangular takes low, mode, high in rising order, not {low:g}, {mode:g}, {high:g}.")
+    return Marginal(Triangular((mode - low) / (high - low or 1)), low, high - low)
+
+
+def _weibull(shape: float, scale: float) -> Marginal:
+    _positive(shape=shape, scale=scale)
+    if shape < 0.5:  # As with a lognormal, the moments no longer determine the distribution.
+        return Marginal(Logarithm(Weibull(1.0)), 0.0, scale, 1 / shape)
+    return Marginal(Weibull(shape), 0.0, scale)
+
+
+def _gumbel(mean: float, std: float) -> Marginal:
+    _not_negative("std", std)
+    scale = std * math.sqrt(6) / math.pi
+    return Marginal(Gumbel(), mean - np.euler_gamma * scale, scale)
+
+
+def _gumbel_by_mode(loc: float, scale: float) -> Marginal:
+    _not_negative("scale", scale)
+    return Marginal(Gumbel(), loc, scale)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Each of the `spellings` is a function whose parameters are the keywords. Bare numbers need exactly one."""
+
+    spellings: tuple[Callable[..., Marginal], ...]
+    takes_bare_numbers: bool
+    unbounded: bool = False
+
+
+DISTRIBUTIONS = {
+    "uniform": Distribution((_uniform,), True),
+    "normal": Distribution((_normal,), True, unbounded=True),
+    "lognormal": Distribution((_lognormal, _lognormal_by_moments), False, unbounded=True),
+    "loguniform": Distribution((_loguniform,), True),
+    "beta": Distribution((_beta,), True),
+    "gamma": Distribution((_gamma, _gamma_by_rate), False, unbounded=True),
+    "exponential": Distribution((_exponential, _exponential_by_mean), False, unbounded=True),
+    "triangular": Distribution((_triangular,), True),
+    "weibull": Distribution((_weibull,), False, unbounded=True),
+    "gumbel": Distribution((_gumbel, _gumbel_by_mode), False, unbounded=True),
+    "discrete": Distribution((discrete,), True),
+}
+
+
+def bounded(marginal: Marginal, low: float = -math.inf, high: float = math.inf) -> Marginal:
+    """The marginal given that it lies from `low` to `high`. One without spread becomes a single level."""
+    _ordered(low, high)
+    if not math.isfinite(marginal.location + marginal.scale):
+        raise ModelError("These parameters are too large for a floating-point number.")
+    if marginal.scale == 0:
+        marginal = discrete([marginal.location])
+    first, last = marginal.support
+    if low <= first and high >= last:
+        return marginal
+    if high <= first or low >= last:
+        raise ModelError(f"low and high leave nothing of this distribution, which spans {first:g} to {last:g}.")
+    if low == high:
+        return discrete([low])
+    start, stop = marginal.family.score(marginal.standard(np.clip([low, high], first, last))).tolist()
+    part = Part(marginal.family, start if start > -MAX_SCORE else -math.inf, stop if stop < MAX_SCORE else math.inf)
+    if not part.mass > 1e-100 or stop - start < 1e-7:
+        raise ModelError("low and high leave too little of this distribution to work with.")
+    return replace(marginal, family=part)

@@ -1,0 +1,115 @@
+"""One input: a standard family, and the map from its variable t to the user's units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import listed
+from ..truncation import BEYOND
+from .families import Family, Levels
+from .polynomials import Polynomials, polynomials
+
+MAX_INPUTS = 200
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """x = location + scale*t, or x = location + scale*exp(rate*t) when `rate` is not 0. Polynomials are in t.
+
+    `description` says what was understood, in the model language where it can.
+    """
+
+    family: Family
+    location: float = 0.0
+    scale: float = 1.0
+    rate: float = 0.0
+    description: str = field(default="", compare=False)
+
+    @property
+    def discrete(self) -> bool:
+        return isinstance(self.family, Levels)
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.rate != 0
+
+    @property
+    def basis(self) -> Polynomials:
+        return polynomials(self.family)
+
+    @property
+    def top_degree(self) -> int:
+        """The highest degree that there is, or `BEYOND` when it passes every truncation."""
+        return min(len(self.family.values) - 1, BEYOND) if isinstance(self.family, Levels) else BEYOND
+
+    def value(self, t: Floats) -> Floats:
+        """x, from the standard variable."""
+        with np.errstate(over="ignore"):
+            return self.location + self.scale * (np.exp(self.rate * t) if self.logarithmic else t)
+
+    def standard(self, x: Floats) -> Floats:
+        """The standard variable, from x."""
+        t = (x - self.location) / self.scale
+        with np.errstate(all="ignore"):
+            return np.log(t) / self.rate if self.logarithmic else t
+
+    def at(self, z: Floats) -> Floats:
+        """x, from its normal score."""
+        return self.value(self.family.at(z))
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = self.value(np.array(self.family.support))
+        return float(low), float(high)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation."""
+        basis = self.basis
+        if not self.logarithmic:
+            fixed = basis.degree == 0
+            return self.location + self.scale * basis.mean, 0.0 if fixed else self.scale * basis.std
+        with np.errstate(all="ignore"):
+            growth = np.exp(self.rate * basis.points)
+            mean = basis.weights @ growth
+            std = np.linalg.norm(np.sqrt(basis.weights) * (growth - mean))
+        return float(self.location + self.scale * mean), float(self.scale * std)
+
+    def polynomials(self, x: Floats, degree: int) -> Floats:
+        """The orthonormal psi_0 to psi_degree at x, with shape (degree + 1, len(x)). Those that do not exist are 0."""
+        basis, t = self.basis, self.standard(x)
+        known = min(degree, basis.degree)
+        values = basis(t, known)
+        if self.discrete:
+            # On a few levels the recurrence is unstable, and Lanczos' own vectors are not.
+            level = np.minimum(np.searchsorted(basis.points, t), len(basis.points) - 1)
+            exact = basis.points[level] == t
+            values[:, exact] = (basis.vectors[: known + 1] / basis.vectors[0])[:, level[exact]]
+        return values if known == degree else np.vstack([values, np.zeros((degree - known, len(t)))])
+
+    def density(self, size: int = 241) -> tuple[Floats, Floats]:
+        """Points across the bulk of the distribution and the density there; for a discrete input, its weights."""
+        if isinstance(self.family, Levels):
+            return self.value(np.array(self.family.values)), np.array(self.family.weights)
+        bulk = self.at(np.array([-3.0, 3.0]))
+        width = bulk[1] - bulk[0]
+        ends = [end if abs(end - near) < width / 10 else near for end, near in zip(self.support, bulk, strict=True)]
+        edges = np.linspace(ends[0], ends[1], size + 1)
+        with np.errstate(all="ignore"):
+            below = self.family.below(np.clip(self.standard(edges), *self.family.support))
+        return (edges[1:] + edges[:-1]) / 2, np.diff(below) / np.diff(edges)
+
+
+def points_at(inputs: Sequence[Marginal], scores: Floats) -> Floats:
+    """Points of shape (N, n), from their normal scores."""
+    return np.array([marginal.at(row) for marginal, row in zip(inputs, scores, strict=True)])
+
+
+def basis_notes(inputs: Mapping[str, Marginal]) -> list[str]:
+    """What a reader must know about the polynomials of these inputs."""
+    names = [name for name, marginal in inputs.items() if marginal.logarithmic]
+    reason = "polynomials in a lognormal or similarly heavy-tailed input itself cannot reach every function"
+    return [f"The polynomials are in the logarithm of {listed(names)}: {reason}."] if names else []

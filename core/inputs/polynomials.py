@@ -1,0 +1,130 @@
+"""Orthonormal polynomials and Gauss rules for any family, by Lanczos' method on a fine discretisation."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..arrays import Floats
+from ..truncation import MAX_ORDER
+from .families import MAX_SCORE, Family, Levels, Part
+
+_NODES, _WEIGHTS = legendre.leggauss(16)
+_TOP_MODES = legendre.legvander(_NODES, 15)[:, 14:] * _WEIGHTS[:, None]
+_HALF_MESH = np.concatenate([np.arange(0.25, 3, 0.25), np.arange(3, 6, 0.5), np.arange(6, MAX_SCORE + 1)])
+_MESH = np.concatenate([-_HALF_MESH[::-1], [0.0], _HALF_MESH])
+
+
+@dataclass(frozen=True)
+class GaussRule:
+    """Nodes, the square roots of their weights, and the orthogonal matrix `modes[j, node]` = root * psi_j(node)."""
+
+    nodes: Floats
+    roots: Floats
+    modes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """psi_0 = 1, psi_1, ..., by the three-term recurrence in (t - mean)/std.
+
+    `points` and `weights` are the discretisation that they came from, `scores` its normal scores, and
+    `vectors[j]` is sqrt(weights) * psi_j(points).
+    """
+
+    mean: float
+    std: float
+    diagonal: Floats
+    off_diagonal: Floats
+    scores: Floats
+    points: Floats
+    weights: Floats
+    vectors: Floats
+    _rules: dict[int, GaussRule] = field(default_factory=dict, repr=False)
+
+    @property
+    def degree(self) -> int:
+        return len(self.off_diagonal)
+
+    def __call__(self, t: Floats, degree: int) -> Floats:
+        """psi_0 to psi_degree at t, with shape (degree + 1, len(t))."""
+        values = np.empty((degree + 1, len(t)))
+        values[0] = 1
+        values[1:] = ((t - self.mean) / self.std - self.diagonal[:degree, None]) / self.off_diagonal[:degree, None]
+        for j in range(1, degree):
+            row = values[j + 1]
+            row *= values[j]
+            row -= (self.off_diagonal[j - 1] / self.off_diagonal[j]) * values[j - 1]
+        return values
+
+    def gauss(self, size: int) -> GaussRule:
+        """The Gauss rule of `size` nodes. Christoffel's formula keeps far weights accurate, which eigenvectors do not."""
+        if size not in self._rules:
+            jacobi = np.diag(self.diagonal[:size]) + np.diag(self.off_diagonal[: size - 1], -1)
+            nodes = self.mean + self.std * np.linalg.eigvalsh(jacobi)
+            values = self(nodes, size - 1)
+            roots = 1 / np.linalg.norm(values, axis=0)
+            self._rules[size] = GaussRule(nodes, roots, values * roots)
+        return self._rules[size]
+
+
+@lru_cache(maxsize=512)
+def polynomials(family: Family, degree: int = MAX_ORDER) -> Polynomials:
+    """The family's polynomials up to `degree`, or as many as it has.
+
+    The integrals are taken over the normal score, where unbounded tails and singular densities are both harmless.
+    Cells of the mesh are halved until they resolve the highest polynomial.
+    """
+    if isinstance(family, Levels):
+        values = np.array(family.values)
+        return _lanczos(family.score(values), values, np.array(family.weights), degree)
+    mesh = _first_mesh(family)
+    for _ in range(20):
+        half = np.diff(mesh)[:, None] / 2
+        z = mesh[:-1, None] + half * (1 + _NODES)
+        weights = half * _WEIGHTS * np.exp(-(z**2) / 2)
+        basis = _lanczos(z.ravel(), family.at(z.ravel()), weights.ravel() / weights.sum(), degree)
+        highest = basis.vectors[-1].reshape(z.shape) / np.sqrt(_WEIGHTS)
+        round_off = degree**2 * np.spacing(abs(basis.mean)) / basis.std
+        coarse = np.abs(highest @ _TOP_MODES).max(axis=1) > max(2e-8, round_off)
+        if not coarse.any() or len(mesh) > 400:
+            break
+        mesh = np.sort(np.append(mesh, (mesh[:-1] + half[:, 0])[coarse]))
+    return basis
+
+
+def _first_mesh(family: Family) -> Floats:
+    mesh = _MESH
+    if isinstance(family, Part):
+        # Towards a cut the points crowd within round-off of it, long before the scores run out.
+        first, last = (9.0 if abs(end) < 6 else MAX_SCORE for end in (family.start, family.stop))
+        mesh = mesh[(mesh >= -first) & (mesh <= last)]
+    corners = family.corners
+    return np.union1d(mesh, np.clip(family.score(corners), -9, 9)) if len(corners) else mesh
+
+
+def _lanczos(scores: Floats, points: Floats, weights: Floats, degree: int) -> Polynomials:
+    reference = points[np.argmax(weights)]
+    mean = float(reference + weights @ (points - reference))
+    spread = float(np.abs(np.sqrt(weights) * (points - mean)).max()) or 1.0
+    std = spread * float(np.sqrt(weights @ ((points - mean) / spread) ** 2)) or 1.0
+    standard = (points - mean) / std
+    vectors = np.empty((degree + 1, len(points)))
+    vectors[0] = np.sqrt(weights)
+    diagonal, off_diagonal = [], []
+    for j in range(degree + 1):
+        vector = standard * vectors[j]
+        diagonal.append(vector @ vectors[j])
+        if j == min(degree, len(points) - 1):
+            break
+        vector -= diagonal[-1] * vectors[j]
+        vector -= (vectors[: j + 1] @ vector) @ vectors[: j + 1]
+        norm = np.sqrt(vector @ vector)
+        if norm < 1e-9:
+            break
+        off_diagonal.append(norm)
+        np.divide(vector, norm, out=vectors[j + 1])
+    return Polynomials(
+        mean, std, np.array(diagonal), np.array(off_diagonal), scores, points, weights, vectors[: len(diagonal)]
+    )

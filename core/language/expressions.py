@@ -1,0 +1,213 @@
+"""The meaning of expressions: names resolved, ranges unrolled and constants worked out."""
+
+import math
+from difflib import get_close_matches
+from itertools import pairwise
+
+from .operations import ALIASES, BINARY, CONSTANTS, REDUCTIONS, UNARY
+from .program import Graph, Step, Value
+from .syntax import Node
+from .tokens import Token
+
+MAX_OPERATIONS = 100_000
+_ARITY = {**dict.fromkeys(UNARY, 1), **dict.fromkeys(BINARY, 2), "where": 3, "clip": 3}
+_FUNCTIONS = sorted({name for name in [*_ARITY, *REDUCTIONS, "mean"] if name.isalnum()})
+
+Vector = dict[int, Value]
+"""A list, by position."""
+Meaning = Value | Vector
+
+
+class Interpreter:
+    """Turns expressions into steps of `graph`. `scope` holds the user's names, which win over built-in ones."""
+
+    def __init__(self) -> None:
+        self.graph = Graph()
+        self.scope: dict[str, Meaning] = {}
+        self._operations = 0
+        self._visits = 0
+
+    def meaning(self, node: Node) -> Meaning:
+        self._visits += 1
+        if self._visits > 6 * MAX_OPERATIONS:
+            self._spend(node.token, MAX_OPERATIONS + 1)
+        return getattr(self, f"_{node.kind}")(node)
+
+    def value(self, node: Node) -> Value:
+        meaning = self.meaning(node)
+        if isinstance(meaning, dict):
+            raise node.token.error("This is a whole list where one value is needed. Pick one, as in x[1], or use sum.")
+        return meaning
+
+    def whole(self, node: Node) -> int:
+        value = self.value(node)
+        if isinstance(value, Step):
+            raise node.token.error("A position or the end of a range cannot depend on a random input.")
+        if value != round(value):
+            raise node.token.error(f"A position or the end of a range must be a whole number, not {value:g}.")
+        return round(value)
+
+    def _spend(self, token: Token, operations: int) -> None:
+        self._operations += operations
+        if self._operations > MAX_OPERATIONS:
+            raise token.error(f"This takes more than {MAX_OPERATIONS:,} operations once ranges are unrolled.")
+
+    def _finite(self, token: Token, value: Value) -> Value:
+        if isinstance(value, float) and not math.isfinite(value):
+            cause = "is undefined" if math.isnan(value) else "is infinite or too large for a floating-point number"
+            raise token.error(f'The constant at "{token.text}" {cause}.')
+        return value
+
+    def _operate(self, token: Token, operation: str, *arguments: Meaning) -> Meaning:
+        """Apply an operation, item by item where there are lists."""
+        vectors = [argument for argument in arguments if isinstance(argument, dict)]
+        if not vectors:
+            self._spend(token, 1)
+            return self._finite(token, self.graph.apply(operation, *arguments))  # type: ignore[arg-type]
+        if any(vector.keys() != vectors[0].keys() for vector in vectors):
+            raise token.error("These lists have different lengths.")
+        items = {i: [a[i] if isinstance(a, dict) else a for a in arguments] for i in vectors[0]}
+        return {i: self._operate(token, operation, *item) for i, item in items.items()}  # type: ignore[misc]
+
+    def _number(self, node: Node) -> Meaning:
+        return self._finite(node.token, float(node.token.text))
+
+    def _name(self, node: Node) -> Meaning:
+        token, name = node.token, node.token.text
+        if token.kind == "name" and name in self.scope:
+            return self.scope[name]
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        stem = name.rstrip("0123456789")
+        if stem != name and isinstance(self.scope.get(stem.rstrip("_")), dict):
+            hint = f"Did you mean {stem.rstrip('_')}[{name[len(stem) :]}]?"
+        elif name in _FUNCTIONS and name != "gamma":
+            hint = f"To use the function, write {name}(…)."
+        else:
+            close = [known for known in self.scope if known.lower() == name.lower()]
+            hint = f'Did you mean "{close[0]}"?' if close else f"Declare it, for example: {name} ~ uniform(0, 1)"
+        raise token.error(f'"{name}" is not defined. {hint}')
+
+    def _apply(self, node: Node) -> Meaning:
+        return self._function(node.token, node.labels[0], node.parts)
+
+    def _chain(self, node: Node) -> Meaning:
+        operands = [self.meaning(part) for part in node.parts]
+        if node.labels[0] in ("+", "-") and len(operands) > 8 and all(isinstance(a, Step) for a in operands):
+            signs = zip(("+", *node.labels), operands, strict=True)
+            terms = [a if sign == "+" else self._operate(node.token, "negative", a) for sign, a in signs]
+            return self._reduce(node.token, "sum", terms)
+        operators = node.labels
+        if operators[0] not in ("+", "-", "*", "/", "and", "or"):
+            tests = zip(operators, pairwise(operands), strict=True)
+            operands = [self._operate(node.token, test, *pair) for test, pair in tests]
+            operators = ("and",) * (len(operands) - 1)
+        result = operands[0]
+        for operator, operand in zip(operators, operands[1:], strict=True):
+            result = self._operate(node.token, operator, result, operand)
+        return result
+
+    def _index(self, node: Node) -> Meaning:
+        return self._item(node.token, self.meaning(node.parts[0]), node.parts[1])
+
+    def _item(self, token: Token, vector: Meaning, where: Node) -> Meaning:
+        name = token.text if token.kind == "name" else "list"
+        if not isinstance(vector, dict):
+            raise token.error(f'"{name}" is a single value, not a list. Declare a list like this: {name}[1..3] ~ …')
+        if where.kind == "range":
+            positions = self._range(where)
+            return {k: self._at(token, name, vector, round(i)) for k, i in positions.items()}  # type: ignore[arg-type]
+        return self._at(token, name, vector, self.whole(where))
+
+    def _at(self, token: Token, name: str, vector: Vector, position: int) -> Value:
+        if position not in vector:
+            span = f"runs from {name}[{min(vector)}] to {name}[{max(vector)}]" if vector else "is empty"
+            raise token.error(f"{name}[{position}] does not exist: {name} {span}.")
+        return vector[position]
+
+    def _flat(self, token: Token, meanings: list[Meaning]) -> list[Value]:
+        if sum(len(m) for m in meanings if isinstance(m, dict)) > MAX_OPERATIONS:
+            self._spend(token, MAX_OPERATIONS + 1)
+        values = [v for m in meanings for v in (m.values() if isinstance(m, dict) else [m])]
+        self._visits += len(values)
+        return values
+
+    def _list(self, node: Node) -> Vector:
+        if any(part.kind == "list" for part in node.parts):
+            raise node.token.error("A list cannot hold lists.")
+        return dict(enumerate(self._flat(node.token, [self.meaning(part) for part in node.parts]), 1))
+
+    def _range(self, node: Node) -> Vector:
+        return self._counted(node.token, self.whole(node.parts[0]), self.whole(node.parts[1]))
+
+    def _counted(self, token: Token, first: int, last: int) -> Vector:
+        if last - first >= MAX_OPERATIONS:
+            self._spend(token, MAX_OPERATIONS + 1)
+        self._visits += max(last - first, 0)
+        return {k: float(i) for k, i in enumerate(range(first, last + 1), 1)}
+
+    def _each(self, node: Node) -> Vector:
+        body, source, *condition = node.parts
+        values, name, outer = self.meaning(source), node.token.text, self.scope
+        if not isinstance(values, dict):
+            raise source.token.error("Write a range like this: sum(x[i] for i in 1..N).")
+        hidden, items = outer.get(name), []
+        for value in values.values():
+            outer[name] = value
+            if not condition or self.whole(condition[0]):
+                items.append(self.meaning(body))
+        outer.pop(name, None)
+        if hidden is not None:
+            outer[name] = hidden
+        return dict(enumerate(self._flat(node.token, items), 1))
+
+    def _call(self, node: Node) -> Meaning:
+        token, own = node.token, self.scope.get(node.token.text) if node.token.kind == "name" else None
+        if any(node.labels):
+            raise token.error(f'"{token.text}" takes no named arguments here. To declare an input, write ~ and not =.')
+        if isinstance(own, dict) and len(node.parts) == 1:
+            return self._item(token, own, node.parts[0])
+        name = ALIASES.get(token.text.lower(), token.text.lower())
+        if own is not None and name not in _FUNCTIONS:
+            raise token.error(f'"{token.text}" is not a function. To multiply, write {token.text}*(…).')
+        if own is not None and name == "gamma":
+            raise token.error(f'"{token.text}" is your own name here. To multiply, write {token.text}*(…).')
+        return self._function(token, name, node.parts)
+
+    def _function(self, token: Token, name: str, parts: tuple[Node, ...]) -> Meaning:
+        if name == "where" and len(parts) == 3:
+            condition = self.meaning(parts[0])
+            if isinstance(condition, float):  # The other branch need not exist, as with x[i - 1] when i is 1.
+                return self.meaning(parts[1] if condition else parts[2])
+            return self._operate(token, name, condition, self.meaning(parts[1]), self.meaning(parts[2]))
+        if name not in _ARITY and name not in (*REDUCTIONS, "mean", "range", "array"):
+            close = get_close_matches(name, _FUNCTIONS, 2)
+            hint = f"Did you mean {' or '.join(close)}?" if close else "To declare an input, write ~ and not =."
+            raise token.error(f'"{token.text}" is not a function. {hint}')
+        if name == "range" and len(parts) in (1, 2):
+            return self._counted(token, self.whole(parts[0]) if len(parts) == 2 else 0, self.whole(parts[-1]) - 1)
+        arguments = [self.meaning(part) for part in parts]
+        if name in ("min", "max") and len(arguments) == 2:
+            return self._operate(token, name, *arguments)
+        if name in REDUCTIONS or name == "mean":
+            return self._reduce(token, name, arguments)
+        if name == "log" and len(arguments) == 2:
+            return self._operate(token, "/", *(self._operate(token, "log", a) for a in arguments))
+        if len(arguments) != _ARITY.get(name, 1):
+            raise token.error(
+                f"{token.text} takes {_ARITY.get(name, 1)} argument(s), not {len(arguments)}. "
+                "Write decimals with a point: 0.5, not 0,5."
+            )
+        if name == "clip":
+            return self._operate(token, "min", self._operate(token, "max", *arguments[:2]), arguments[2])
+        return arguments[0] if name == "array" else self._operate(token, name, *arguments)
+
+    def _reduce(self, token: Token, name: str, arguments: list[Meaning]) -> Meaning:
+        values = self._flat(token, arguments)
+        self._spend(token, len(values))
+        if not values:
+            if name not in ("sum", "prod"):
+                raise token.error(f"{name} needs at least one value.")
+            return float(name == "prod")
+        result = self._finite(token, self.graph.reduce(REDUCTIONS.get(name, "+"), values))
+        return self._operate(token, "/", result, float(len(values))) if name == "mean" else result

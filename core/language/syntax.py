@@ -1,0 +1,213 @@
+"""Tokens to a syntax tree."""
+
+from dataclasses import dataclass
+
+from .tokens import Token
+
+MAX_DEPTH = 100
+
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
+_NOT, _SIGN = 3, 7
+_KEYWORDS = ("for", "in", "if", "else", "and", "or")
+_CLOSING = {"(": ")", "[": "]"}
+
+
+@dataclass(frozen=True)
+class Node:
+    """An expression. By `kind`:
+
+    number, name: the token itself. call: the token names a function, and `labels` holds each argument's keyword or "".
+    apply: a built-in operation, named in `labels`. chain: operands with the operators between them in `labels`.
+    index: a list and a position. list: its items. range: its two ends. each: a body, a list and a condition, with the
+    token as the running name.
+    """
+
+    kind: str
+    token: Token
+    parts: tuple["Node", ...] = ()
+    labels: tuple[str, ...] = ()
+
+    def free_names(self) -> set[str]:
+        names = set().union(*(part.free_names() for part in self.parts))
+        if self.kind == "each":
+            return (names - {self.token.text}) | self.parts[1].free_names()
+        return names | {self.token.text} if self.kind in ("name", "call") and self.token.kind == "name" else names
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`targets ~ value` when it `declares`; otherwise `target = value`, or a bare value."""
+
+    targets: tuple[Node, ...]
+    value: Node
+    declares: bool
+    start: Token
+
+
+class Parser:
+    def __init__(self, tokens: list[Token]) -> None:
+        self._tokens = tokens
+        self._position = 0
+        self._depth = 0
+
+    def statements(self) -> list[Statement]:
+        statements = []
+        while self._position < len(self._tokens):
+            statements.append(self._statement())
+        return statements
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[self._position]
+
+    def _take(self) -> Token:
+        self._position += 1
+        return self._tokens[self._position - 1]
+
+    def _accept(self, text: str) -> bool:
+        found = self._next.text == text
+        self._position += found
+        return found
+
+    def _descend(self) -> None:
+        self._depth += 1
+        if self._depth > MAX_DEPTH + 1:
+            raise self._next.error(f"This is nested more than {MAX_DEPTH} levels deep.")
+
+    def _statement(self) -> Statement:
+        start, targets = self._next, [self._expression()]
+        while self._accept(","):
+            targets.append(self._expression())
+        if self._accept("~"):
+            statement = Statement(tuple(targets), self._expression(), True, start)
+        elif len(targets) > 1:
+            raise start.error("A comma can only separate inputs before ~, or arguments. Write decimals with a point.")
+        elif self._accept("="):
+            statement = Statement(tuple(targets), self._expression(), False, start)
+        else:
+            statement = Statement((), targets[0], False, start)
+        if self._next.kind != "end":
+            raise self._unexpected()
+        self._take()
+        return statement
+
+    def _unexpected(self) -> Exception:
+        token, before = self._next, self._tokens[self._position - 1]
+        if token.kind == "end":
+            return before.error(f'Something is missing after "{before.text}".')
+        hints = {
+            ",": "Write decimals with a point: 0.5, not 0,5.",
+            "=": "To compare, write ==.",
+            "or": "For an absolute value, write abs(x).",
+            ")": "It closes no bracket.",
+            "]": "It closes no bracket.",
+        }
+        if token.text not in _KEYWORDS and (token.kind != "symbol" or token.text in "(√"):
+            return token.error(f'An operator is missing. To multiply, write "{before.text}*{token.text}".')
+        return token.error(f'"{token.text}" is not expected here. {hints.get(token.text, "")}'.strip())
+
+    def _expression(self) -> Node:
+        self._descend()
+        node = self._binary(0)
+        if self._next.text == "if":
+            token, condition = self._take(), self._binary(0)
+            if not self._accept("else"):
+                raise token.error('"if" needs an "else". Or write where(condition, a, b).')
+            node = Node("apply", token, (condition, node, self._expression()), ("where",))
+        self._depth -= 1
+        return node
+
+    def _binary(self, lowest: int) -> Node:
+        """Operators of one precedence form one flat chain, so that a long sum is not a deep tree."""
+        node = self._operand()
+        while (precedence := _PRECEDENCE.get(self._next.text, 0)) > lowest:
+            token, parts, operators = self._next, [node], []
+            while _PRECEDENCE.get(self._next.text) == precedence:
+                operators.append(self._take().text)
+                parts.append(self._binary(precedence))
+            node = Node("chain", token, tuple(parts), tuple(operators))
+        return node
+
+    def _nested(self, lowest: int) -> Node:
+        self._descend()
+        node = self._binary(lowest)
+        self._depth -= 1
+        return node
+
+    def _operand(self) -> Node:
+        token = self._next
+        prefixes = {"-": "negative", "+": "positive", "√": "sqrt", "not": "not"}
+        if token.text in prefixes:
+            self._take()
+            return Node(
+                "apply", token, (self._nested(_NOT if token.text == "not" else _SIGN),), (prefixes[token.text],)
+            )
+        node = self._atom()
+        if self._next.text == "[" and node.kind in ("name", "list"):
+            node = Node("index", node.token, (node, self._one(self._take())))
+        if self._next.kind == "superscript":
+            power = self._take()
+            node = Node("apply", power, (node, Node("number", power)), ("power",))
+        if self._next.text == "^":
+            power = self._take()
+            node = Node("apply", power, (node, self._nested(_SIGN)), ("power",))
+        return node
+
+    def _atom(self) -> Node:
+        token = self._next
+        if token.kind == "number":
+            return Node("number", self._take())
+        if token.kind in ("name", "builtin"):
+            self._take()
+            if self._next.text == "(":
+                return Node("call", token, *self._items(self._take()))
+            if self._next.text == "[" and token.text in ("U", "uniform", "Uniform") and self._declaring():
+                return Node("call", token, *self._items(self._take()))
+            return Node("name", token)
+        if token.text == "(":
+            return self._one(self._take())
+        if token.text == "[":
+            return Node("list", token, self._items(self._take())[0])
+        raise self._unexpected()
+
+    def _declaring(self) -> bool:
+        return self._tokens[self._position - 2].text == "~"
+
+    def _one(self, opening: Token) -> Node:
+        items, labels = self._items(opening)
+        if len(items) != 1 or labels[0]:
+            raise opening.error("These brackets must hold one value. Write decimals with a point: 0.5, not 0,5.")
+        return items[0]
+
+    def _items(self, opening: Token) -> tuple[tuple[Node, ...], tuple[str, ...]]:
+        """Everything up to the closing bracket, with each item's keyword."""
+        items, labels = [], []
+        while not self._accept(_CLOSING[opening.text]):
+            named = self._next.kind == "name" and self._tokens[self._position + 1].text == "="
+            labels.append(self._take().text if named else "")
+            self._position += named
+            if self._next.kind != "end":
+                items.append(self._each(self._range(self._expression())))
+            if not self._accept(",") and self._next.text != _CLOSING[opening.text]:
+                if self._next.kind == "end" or self._next.text in ")]~" or self._next.line > opening.line:
+                    raise opening.error(f'This "{opening.text}" has no matching "{_CLOSING[opening.text]}".')
+                raise self._unexpected()
+        return tuple(items), tuple(labels)
+
+    def _range(self, first: Node) -> Node:
+        return Node("range", self._take(), (first, self._nested(0))) if self._next.text == ".." else first
+
+    def _each(self, body: Node) -> Node:
+        if not self._accept("for"):
+            return body
+        name = self._next
+        self._position += name.kind == "name"
+        if name.kind != "name" or not (self._accept("in") or self._accept("=")):
+            raise name.error("Write a range like this: sum(x[i] for i in 1..N).")
+        self._descend()
+        values = self._range(self._binary(0))
+        condition = (self._binary(0),) if self._accept("if") else ()
+        node = Node("each", name, (self._each(body), values, *condition))
+        self._depth -= 1
+        return node

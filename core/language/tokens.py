@@ -1,0 +1,119 @@
+"""Text to tokens, forgiving what comes with pasting from NumPy, MATLAB or a PDF."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from ..errors import ModelError
+
+MAX_CHARACTERS = 20_000
+
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_NAME = rf"[^\W\d{_SUPERSCRIPTS}](?:[^\W{_SUPERSCRIPTS}]|[\u0300-\u036f\u0900-\u0dff])*"
+_PATTERN = re.compile(
+    rf"""
+      (?P<skip> [^\S\n]+ | [\ufeff\u200b-\u200f\u2060\u00ad]+ | \#.* | (?:\.\.\.|\\)[^\S\n]*\n )
+    | (?P<number> (?:[0-9]+(?:_[0-9]{{3}})*(?:\.(?![.*/^])[0-9]*)? | \.[0-9]+) (?:[eE][-+−–]?[0-9]+)? )
+    | (?P<builtin> (?:np|numpy|math|Math|jnp|scipy\.special)\.{_NAME} )
+    | (?P<name> {_NAME} )
+    | (?P<superscript> [⁻⁺]?[{_SUPERSCRIPTS}]+ )
+    | (?P<remark> %.* | //.* )
+    | (?P<symbol> \*\* | \.\.\.? | \.[*/^] | [<>=!~:]= | && | \|\| | [\s\S] )
+    """,
+    re.VERBOSE,
+)
+_SPELLINGS = {
+    **dict.fromkeys("−–—‐‑", "-"),
+    **dict.fromkeys([*"×·⋅∙∗", ".*"], "*"),
+    **dict.fromkeys([*"÷∕⁄", "./"], "/"),
+    **dict.fromkeys(["**", ".^", "ˆ"], "^"),
+    **dict.fromkeys("∼˜", "~"),
+    **dict.fromkeys(["&", "&&", "∧"], "and"),
+    **dict.fromkeys(["|", "||", "∨"], "or"),
+    **dict.fromkeys(["~=", "≠"], "!="),
+    **dict.fromkeys(["...", "…", ":"], ".."),
+    **{"≤": "<=", "≥": ">=", ":=": "=", "∈": "in"},
+}
+_SYMBOLS = {*"+-*/^()[],~=<>;√\n", "..", "<=", ">=", "==", "!=", "and", "or", "in"}
+_IMPORT = re.compile(r"(?m)^[^\S\n]*(?:import (?:numpy|math)|from (?:numpy|math) import)\b.*")
+_UNFINISHED = {*"+-*/^,=~", "and", "or"}
+
+
+@dataclass(frozen=True)
+class Token:
+    """`kind` is number, name, builtin (a name after `np.`), superscript, symbol or end (of a statement)."""
+
+    kind: str
+    text: str
+    line: int
+    column: int
+
+    def error(self, message: str) -> ModelError:
+        return ModelError(message, self.line, self.column)
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens, with an `end` after every statement."""
+    if len(text) > MAX_CHARACTERS:
+        raise ModelError(f"The model has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.", 1, 1)
+    text = _IMPORT.sub("", re.sub("\r\n|[\r\u2028\u2029\x85]", "\n", text))
+    tokens: list[Token] = []
+    line, line_start, depth = 1, 0, 0
+    for match in _PATTERN.finditer(text):
+        token = Token(str(match.lastgroup), match.group(), line, match.start() - line_start + 1)
+        if token.text.endswith("\n"):
+            line, line_start = line + 1, match.end()
+        if token.kind == "remark":
+            _check_remark(token, tokens)
+        elif token.kind != "skip":
+            token = _respelled(token)
+            depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
+            if token.text == "\n" and (depth > 0 or (tokens and tokens[-1].text in _UNFINISHED)):
+                continue
+            if token.text in ("\n", ";"):
+                token = Token("end", "", token.line, token.column)
+            elif token.text in ("+", "*", "/") and len(tokens) > 1 and tokens[-1].kind == "end":
+                tokens.pop()  # The line carries on from the one above.
+            if token.kind != "end" or (tokens and tokens[-1].kind != "end"):
+                tokens.append(token)
+    if tokens and tokens[-1].kind != "end":
+        tokens.append(Token("end", "", tokens[-1].line, tokens[-1].column + len(tokens[-1].text)))
+    return tokens
+
+
+def _respelled(token: Token) -> Token:
+    text = unicodedata.normalize("NFKC", _SPELLINGS.get(token.text, token.text))
+    if token.kind == "builtin":
+        text = text.rpartition(".")[2]
+    elif token.kind in ("number", "superscript"):
+        text = re.sub("[−–]", "-", text)
+    elif token.kind == "symbol" and text not in _SYMBOLS:
+        hint = {".": " Attributes are not part of the model language.", "{": " Use round brackets."}.get(text, "")
+        shown = f'"{token.text}"' if token.text.isprintable() else f"The character U+{ord(token.text[0]):04X}"
+        raise token.error(f"{shown} has no meaning here.{hint}")
+    return Token(token.kind, text, token.line, token.column)
+
+
+def _check_remark(remark: Token, before: list[Token]) -> None:
+    """`%` and `//` start comments in some languages and are operators in others. Only a clear comment passes."""
+    if not before or before[-1].kind == "end" or before[-1].line < remark.line:
+        return
+    if remark.text.startswith("//") and before[-1].text == ")" and _declares(before):
+        return
+    words = remark.text.lstrip("%/").partition("#")[0].strip()
+    prose = re.match(rf"{_NAME}[,:]?\s+{_NAME}|\[", words) and not re.match(r"\w+\s+(if|for|and|or)\b", words)
+    lone_word = re.fullmatch(_NAME, words) and len(words) > 3 and all(token.text != words for token in before)
+    touching = before[-1].column + len(before[-1].text) == remark.column and before[-1].kind == "number"
+    if touching or not (prose or lone_word or not words or (before[-1].text == ")" and _declares(before))):
+        raise remark.error(
+            f'"{"%" if remark.text[0] == "%" else "//"}" could be a comment or an operator here. '
+            "Write # for a comment, mod(a, b) for a remainder, floor(a/b) for a quotient and 0.05 for 5%."
+        )
+
+
+def _declares(tokens: list[Token]) -> bool:
+    """Whether the last statement so far is a declaration, after which no operator could follow."""
+    for token in reversed(tokens):
+        if token.text == "~" or token.kind == "end":
+            return token.text == "~"
+    return False

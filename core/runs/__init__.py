@@ -1,0 +1,1 @@
+"""From a table of simulation runs to a decomposition."""
