@@ -217,7 +217,7 @@ class Decomposition:
         scores = np.random.default_rng(1).standard_normal((N, min(20_000, 1_000_000 // N)))
         x = points_at(list(self._inputs.values()), scores)
         if callable(self._runs):
-            y = self._runs(x).ravel()
+            y = self._runs(x)
             return x[:, np.isfinite(y)], y[np.isfinite(y)]
         known, y = self._runs[0][:, : x.shape[1]], self._runs[1][: x.shape[1]]
         return np.hstack([known, x[:, len(y) :]]), y

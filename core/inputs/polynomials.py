@@ -59,7 +59,7 @@ class Polynomials:
         return values
 
     def gauss(self, size: int) -> GaussRule:
-        """The Gauss rule of `size` nodes. Christoffel's formula keeps far weights accurate, which eigenvectors do not."""
+        """The rule of `size` nodes. Christoffel's formula keeps far weights accurate; eigenvectors would not."""
         if size not in self._rules:
             jacobi = np.diag(self.diagonal[:size]) + np.diag(self.off_diagonal[: size - 1], -1)
             nodes = self.mean + self.std * np.linalg.eigvalsh(jacobi)

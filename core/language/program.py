@@ -123,6 +123,10 @@ class Program:
                 results[:, start : start + width] = self._run(x[:, start : start + width])
         return results
 
+    def first(self, x: Floats) -> Floats:
+        """The first output alone."""
+        return self(x)[0]
+
     def _run(self, x: Floats) -> Floats:
         memory = np.empty((self.size, x.shape[1]))
         memory[: len(x)] = x

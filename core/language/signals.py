@@ -16,14 +16,17 @@ class Signals:
     """Intermediate values worth watching.
 
     Each of `single` depends on one input, named in `owners`: kinks, jumps, poles and peaks sit at its zeros and
-    extrema. Each of `joint` depends on several, and changes sign where the function changes branch.
-    Each of `products` has so many factors that its variance may sit where no random point falls.
+    extrema. Each of `joint` depends on several, and changes sign where the function changes branch (`branching`),
+    or may have a pole or a ridge. Each of `products` has so many factors that its variance may sit where no random
+    point falls. In `order`, inputs that interact directly stand side by side.
     """
 
     single: Program | None
     owners: tuple[int, ...]
     joint: Program | None
+    branching: tuple[bool, ...]
     products: Program | None
+    order: tuple[int, ...]
 
 
 def signals_of(graph: Graph, output: Step, N: int) -> Signals:
@@ -39,15 +42,43 @@ def signals_of(graph: Graph, output: Step, N: int) -> Signals:
         if step.inputs.bit_count() == 1 and not _is_rescaling(step):
             single.setdefault(step.inputs.bit_length() - 1, []).append(step)
     watched = [step for group in single.values() for step in group[: _MOST_PER_INPUT * max(1, 20 // N)]]
-    joint = [step for step in dict.fromkeys(crossings) if isinstance(step, Step) and step.inputs.bit_count() > 1]
+    ridges = [step.arguments[0] for step in ancestry(sharpened) if step.operation == "square" or _is_polynomial(step)]
+    zeros = {**dict.fromkeys(ridges, False), **{factor: True for value in crossings for factor in _factors(value)}}
+    joint = [step for step in zeros if isinstance(step, Step) and step.inputs.bit_count() > 1][-_MOST_SWITCHES:]
     factors = {argument for step in steps if step.operation == "*" for argument in step.arguments}
-    products = [s for s in steps if s.operation == "*" and s.inputs.bit_count() >= 8 and s not in factors]
+    products = [s for s in steps if s.operation in ("*", "exp") and s.inputs.bit_count() >= 4 and s not in factors]
     return Signals(
         Program(watched, N) if watched else None,
         tuple(step.inputs.bit_length() - 1 for step in watched),
-        Program(joint[-_MOST_SWITCHES:], N) if joint else None,
+        Program(joint, N) if joint else None,
+        tuple(zeros[step] for step in joint),
         Program(products[-4:], N) if products else None,
+        _order(steps, N),
     )
+
+
+def _order(steps: list[Step], N: int) -> tuple[int, ...]:
+    """Join runs of inputs end to end, for the interactions of fewest inputs first. This keeps ranks low."""
+    runs = {1 << i: [i] for i in range(N)}
+    groups = {step.inputs for step in steps if step.operation not in ("+", "-", "negative")}
+    for group in sorted(groups, key=lambda inputs: (inputs.bit_count(), inputs)):
+        if len(runs) == 1:
+            break
+        met = sorted((run for run in runs if run & group), key=lambda run: run & -run)
+        runs[sum(met)] = [i for run in met for i in runs.pop(run)]
+    return tuple(i for run in sorted(runs, key=lambda run: run & -run) for i in runs[run])
+
+
+def _factors(value: Value) -> list[Value]:
+    """Values that between them are zero where this one is."""
+    found, pending = {}, [value]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, Step) and value not in found:
+            whole = value.operation in ("*", "square", "abs", "negative", "sqrt", "/", "power")
+            found[value] = not whole
+            pending += value.arguments[: None if value.operation == "*" else 1] if whole else ()
+    return [step for step, is_factor in found.items() if is_factor]
 
 
 def _is_polynomial(step: Step) -> bool:

@@ -1,0 +1,108 @@
+"""Grids and ranks are refined in turn, until a tensor train matches the function at points that it never saw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..expansions.train import TensorTrain
+from ..inputs.families import Levels
+from .cross import MAX_RANK, Cross, sweep
+from .evaluator import Evaluator
+from .grid import Grid, LevelGrid
+from .mixture import draw
+from .refinement import Lines, Refined, refine
+from .survey import Survey, twins
+
+_GOAL = 2e-8
+_WORK = 1.5e9
+"""The operations that one sweep may take."""
+
+
+@dataclass(frozen=True)
+class LowRank:
+    """`error` is the root mean square at fresh points, and `unresolved` a share of the variance that no grid
+    reached, both relative to the variance. `final` means that nothing more is to be gained."""
+
+    train: TensorTrain
+    error: float
+    unresolved: float
+    final: bool
+
+
+def approximations(f: Evaluator, found: Survey, order: list[int], rng: np.random.Generator) -> Iterator[LowRank]:
+    """Ever better trains, for as long as they improve."""
+    scale, anchors = found.scale, f.points(found.anchors)
+    refined: dict[int, Refined] = {}
+    cross, extra = None, anchors[:, ::2]
+    errors: list[float] = []
+    while len(errors) < 10:
+        f.stage = "Adapting the grids"
+        floor = found.noise / scale
+        tolerance = _GOAL / 4 / np.sqrt(f.N)
+        lines = Lines(anchors, scale, tolerance, found.noise, found.smooth, typical=not errors)
+        grids: list[Grid] = []
+        for i, marginal in enumerate(f.marginals):
+            if isinstance(marginal.family, Levels):
+                grids.append(LevelGrid(marginal.family))
+            else:
+                refined[i] = refine(f, i, lines, np.sort(found.landmarks[i]), refined.get(i))
+                grids.append(refined[i].grid)
+
+        f.stage = "Fitting the tensor train"
+        columns = _columns(f, cross, extra, rng)
+        order = order if cross is None else cross.order[::-1]
+        if _work(f, order, grids, columns, cross) > _WORK:
+            return
+        cross = sweep(f, order, grids, columns, scale, max(tolerance, min(8 * floor, 1e-3)))
+        train = TensorTrain(cross.order, cross.grids, cross.cores)
+
+        f.stage = "Checking at fresh points"
+        error, worst = _validate(f, cross, train.std, found, grids, rng)
+        errors.append(error)
+        scale = train.std if error < 0.5 and train.std > 0 else scale
+        final = error < max(_GOAL, 30 * found.noise / scale)
+        yield LowRank(train, error, sum(grid.unresolved for grid in refined.values()), final)
+        growing = any(full and len(p.T) < MAX_RANK for full, p in zip(cross.saturated, cross.pivots, strict=True))
+        stalled = len(errors) > 2 and min(errors[-2:]) > min(errors[:-2]) / 3
+        if final or (stalled and not (growing and found.smooth)):
+            return
+        anchors, extra = (
+            f.points(twins(rng, worst[:, :3], 1e-3 if found.smooth else 0.05)),
+            np.hstack([f.points(worst), f.points(found.anchors[:, 6::2])]),
+        )
+
+
+def _columns(f: Evaluator, earlier: Cross | None, extra: Floats, rng: np.random.Generator) -> list[Floats]:
+    """For each step of a sweep: the pivots of the sweep before, points of special interest, and random ones."""
+    scores = rng.standard_normal((f.N, MAX_RANK if earlier else 9))
+    random = f.points(scores * np.resize([1.0, 1.5], scores.shape[1]))
+    if earlier is None:
+        return [np.hstack([extra, random])] * (f.N - 1)
+    return [
+        np.hstack([pivots, extra, random[:, : min(len(pivots.T), MAX_RANK + 4 - len(pivots.T)) if full else 2]])
+        for pivots, full in zip(earlier.pivots[::-1], earlier.saturated[::-1], strict=True)
+    ]
+
+
+def _work(f: Evaluator, order: list[int], grids: list[Grid], columns: list[Floats], earlier: Cross | None) -> float:
+    ranks = [1, *(len(p.T) for p in earlier.pivots[::-1])] if earlier else [3] * f.N
+    widths = [*(len(points.T) for points in columns), 1]
+    return sum(r * len(grids[i].nodes) * w * (f.cost + 2 * w) for r, i, w in zip(ranks, order, widths, strict=True))
+
+
+def _validate(
+    f: Evaluator, cross: Cross, std: float, found: Survey, grids: list[Grid], rng: np.random.Generator
+) -> tuple[float, Floats]:
+    """The relative root mean square error, and the scores of the points that add most to it."""
+    z, weights = draw(rng, f.N, 1200, found.spots, grids)
+    t = np.array([marginal.family.at(row) for marginal, row in zip(f.marginals, z, strict=True)])
+    y = f.defined(f.inside(np.array([marginal.value(row) for marginal, row in zip(f.marginals, t, strict=True)])))
+    roots, y = np.sqrt(weights) * ~np.isnan(y), np.nan_to_num(y)
+    with np.errstate(all="ignore"):
+        squares = np.nan_to_num(np.square(roots * np.where(roots > 0, y - cross(t), 0)), nan=np.inf)
+        # A train whose variance the sample cannot see is judged against the variance that it does see.
+        seen = np.linalg.norm(roots * (y - np.square(roots) @ y))
+        error = np.sqrt(squares.sum()) / min(std, 2 * seen) if squares.any() else 0.0
+    return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf)), z[:, np.argsort(-squares)[:6]]

@@ -1,0 +1,149 @@
+"""The fallback for functions that are not of low rank: pick-freeze estimates on scrambled Sobol' points."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from .evaluator import Evaluator, Exhausted
+from .mixture import draw
+from .survey import Survey
+
+REPLICATES = 16
+_COVERAGE = 6.0
+"""Standard errors in the stated accuracy. With 16 replicates, an estimate strays further 2 times in 100,000."""
+_BITS = 30
+
+
+class ScrambledSobol:
+    """Independently scrambled copies of the Sobol' sequence, as normal scores."""
+
+    def __init__(self, dimensions: int, rng: np.random.Generator, copies: int = 1) -> None:
+        from scipy.stats import qmc  # Slow to import, and needed by few functions.
+
+        self._sequences = [qmc.Sobol(dimensions, bits=_BITS, rng=rng) for _ in range(copies)]
+
+    def __call__(self, size: int, copy: int = 0) -> Floats:
+        """The next `size` points of a copy, with shape (dimensions, size)."""
+        return special.ndtri(np.ascontiguousarray(self._sequences[copy].random(size).T) + 2.0 ** -(_BITS + 1))
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Mean and variance are in the evaluator's units. `heavy_tail` means that the variance may be infinite."""
+
+    mean: float
+    variance: float
+    first_order: Floats
+    total: Floats
+    shapley: Floats
+    accuracy: float
+    shapley_accuracy: float
+    heavy_tail: bool
+    cut_short: bool
+
+
+def sample(f: Evaluator, found: Survey, rng: np.random.Generator) -> Sampled:
+    """Double the points until the accuracy is good or the work allowed is done. Raises `Exhausted` if none fit."""
+    f.stage = "Sampling: the function is not of low rank"
+    sequences = ScrambledSobol(2 * f.N, rng, REPLICATES)
+    point_cost = (1.25 * f.N + 2) * (f.cost + 8) + 60 * f.N
+    work, goal = (6e9, 7e-4) if found.smooth else (1.1e9, 1e-3)
+    sums, size, largest = np.zeros((REPLICATES, 2 + 3 * f.N)), 0, np.empty(0)
+    block = 2 ** int(np.clip(np.log2(2**17 / f.N), 7, 12))
+    result = None
+    while True:
+        more = size or 32
+        try:
+            for copy in range(REPLICATES):
+                for start in range(0, more, block):
+                    added, values = _pick_freeze(f, sequences(min(block, more - start), copy), rng)
+                    sums[copy] += added
+                    largest = np.append(largest, np.abs(values))
+                    largest = np.partition(largest, -64)[-64:]
+        except Exhausted:
+            if result is None:
+                raise
+            return _with_unseen(f, result, size, found, rng, cut_short=True)
+        size += more
+        result = _estimates(sums / size, f.N, _has_heavy_tail(largest, size))
+        spent = REPLICATES * size * point_cost
+        if size >= 256 and (2 * spent > work or (result.accuracy < goal and spent > 1e8)):
+            return _with_unseen(f, result, size, found, rng, cut_short=False)
+
+
+def _pick_freeze(f: Evaluator, z: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Sums for the mean, the mean square, and each input's first-order (Saltelli), total (Jansen) and Shapley (Goda)
+    numerator; and the values at the plain points."""
+    a, b = f.points(z[: f.N]), f.points(z[f.N :])
+    at_a, at_b = f(a), f(b)
+    first, total, shapley = np.zeros((3, f.N))
+    mixed = a.copy()
+    for i in range(f.N):
+        mixed[i] = b[i]
+        change = f(mixed) - at_a
+        mixed[i] = a[i]
+        first[i], total[i] = at_b @ change, change @ change / 2
+    count = z.shape[1] // 4
+    columns, before, mixed = np.arange(count), at_a[:count], a[:, :count].copy()
+    for step in np.argsort(rng.random((f.N, count)), axis=0):
+        mixed[step, columns] = b[step, columns]
+        after = f(mixed)
+        shapley += 4 * np.bincount(step, (at_a[:count] - (before + after) / 2) * (before - after), f.N)
+        before = after
+    both = np.append(at_a, at_b)
+    return np.concatenate([[both.sum() / 2, both @ both / 2], first, total, shapley]), both
+
+
+def _estimates(means: Floats, N: int, heavy_tail: bool) -> Sampled:
+    mean = float(means[:, 0].mean())
+    variances = means[:, 1] - 2 * mean * means[:, 0] + mean**2
+    variance = float(variances.mean())
+    shares = means[:, 2:] / (variance or 1)
+    indices = shares.mean(axis=0)
+    relative = variances / (variance or 1)
+    errors = _COVERAGE * (shares - indices * relative[:, None]).std(axis=0, ddof=1) / np.sqrt(REPLICATES)
+    accuracy = max(errors[: 2 * N].max(), _COVERAGE * relative.std(ddof=1) / np.sqrt(REPLICATES))
+    first, total, shapley = np.clip(indices.reshape(3, N), 0, 1)
+    # Sorting out the order can only bring the two nearer the truth, in the worse of their errors.
+    middle = (first + total) / 2
+    first, total = np.minimum(first, middle), np.maximum(total, middle)
+    shapley = _adding_to_one(shapley, first, middle)
+    shapley_accuracy = max(2 * errors[2 * N :].max(), accuracy)
+    return Sampled(mean, variance, first, total, shapley, accuracy, shapley_accuracy, heavy_tail, False)
+
+
+def _adding_to_one(shapley: Floats, low: Floats, high: Floats) -> Floats:
+    """A Shapley effect lies from the first-order index to halfway to the total, and they add up to 1."""
+    clipped = np.clip(shapley, low, high)
+    room = high - clipped if clipped.sum() < 1 else clipped - low
+    moved = clipped + room * np.clip((1 - clipped.sum()) / (room.sum() or 1), -1, 1)
+    return moved / (moved.sum() or 1)
+
+
+def _has_heavy_tail(largest: Floats, size: int) -> bool:
+    """Hill's estimate of the tail index is near 2 or below."""
+    if largest.min() <= 0 or size < 256:
+        return False
+    return bool(np.log(largest / largest.min()).mean() > 1 / 2.6)
+
+
+def _with_unseen(
+    f: Evaluator, result: Sampled, size: int, found: Survey, rng: np.random.Generator, cut_short: bool
+) -> Sampled:
+    """Replicates agree about what none of them met. Add the variance in spots that got only a handful of points."""
+    points = REPLICATES * size
+    unseen = 4 / points
+    if found.spots and not cut_short:
+        z, weights = draw(rng, f.N, 4000, found.spots)
+        values = f(f.points(z))
+        squares = weights * np.square(values - result.mean)
+        rare = np.square(values - result.mean) > result.variance * points / 1000
+        unseen += 3 * float(squares[rare].sum()) / (result.variance or 1)
+    return replace(
+        result,
+        accuracy=1.0 if result.heavy_tail else min(result.accuracy + unseen, 1.0),
+        shapley_accuracy=1.0 if result.heavy_tail else min(result.shapley_accuracy + unseen, 1.0),
+        cut_short=cut_short,
+    )

@@ -1,0 +1,136 @@
+"""A first look at the function: its size, its noise, and the places that deserve attention."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from ..language.signals import Signals
+from .evaluator import NEGLIGIBLE_SCORE, Evaluator
+from .landmarks import crossings, landmarks
+from .mixture import Spot, draw
+
+_EIGHTH_DIFFERENCE = np.array([(-1) ** k * comb(8, k) for k in range(9)]) / np.sqrt(comb(16, 8))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`scale` (about the standard deviation) and `noise` are in the evaluator's units.
+
+    `anchors` are the scores of twin points to draw lines through. `smooth` means that no branch changes along a
+    boundary that involves several inputs.
+    """
+
+    scale: float
+    noise: float
+    landmarks: list[Floats]
+    spots: list[Spot]
+    anchors: Floats
+    smooth: bool
+
+
+def twins(rng: np.random.Generator, z: Floats, distance: float = 0.05) -> Floats:
+    """Each point followed by a neighbour."""
+    return np.stack([z, z + distance * rng.standard_normal(z.shape)], axis=2).reshape(len(z), -1)
+
+
+def survey(f: Evaluator, signals: Signals | None, z: Floats, y: Floats, rng: np.random.Generator) -> Survey:
+    """Look around, starting from a plain sample `z` and its values `y`. This sets the evaluator's centre and unit."""
+    N, defined = f.N, y[np.isfinite(y)]
+    f.centre = float(np.sort(defined)[len(defined) // 2])
+    marks = landmarks(f, signals.single, signals.owners) if signals else [np.empty(0)] * N
+    switches = crossings(f, signals.joint, z, f.points(z)) if signals and signals.joint else []
+    rare = [c.point for c in switches if not _is_pole(f, c.point, c.across) and not c.common]
+    hot = _hot_points(f, lambda x: f(x)[None] + f.centre, z[:, 0])
+    if signals and signals.products:
+        hot += _hot_points(f, signals.products, z[:, 0])
+    spots = [Spot(point, np.ones(N)) for point in hot + rare]
+
+    wider, weights = draw(rng, N, 256, spots)
+    values = f(f.points(wider))
+    spread = max(_deviation(values, weights), _deviation(defined - f.centre, np.ones(len(defined))))
+    narrow, height = _narrow_features(f, marks, [c.point for c in switches], spread, rng)
+    f.unit = max(spread, 1e-30 * height) or abs(f.centre) or 1.0
+    for point, free in narrow:
+        spots += [Spot(np.where(free, 0, point), np.where(free, 1.0, width)) for width in (0.2, 0.02, 0.002)]
+
+    chosen = [z[:, 1:4], *(point[:, None] + 0.5 * rng.standard_normal((N, 1)) for point in hot)]
+    anchors = [twins(rng, np.hstack(chosen)), *(twins(rng, 1.1 * point[:, None]) for point in rare)]
+    anchors += [twins(rng, point[:, None], 1e-4) for point, _ in narrow]
+    smooth = signals is not None and not any(
+        signals.branching[c.signal] and np.linalg.norm(c.point) < 7 for c in switches
+    )
+    return Survey(max(spread / f.unit, 1e-100), _noise(f, z[:, :7], rng), marks, spots, np.hstack(anchors), smooth)
+
+
+def _deviation(values: Floats, weights: Floats) -> float:
+    """A weighted standard deviation that neither overflows nor underflows."""
+    shares = weights / weights.sum()
+    weighted = np.sqrt(shares) * (values - shares @ values)
+    largest = float(np.abs(weighted).max())
+    return largest and largest * float(np.linalg.norm(weighted / largest))
+
+
+def _noise(f: Evaluator, z: Floats, rng: np.random.Generator) -> float:
+    """Round-off in y, from high differences along short segments, where anything smooth cancels."""
+    steps = 2e-5 * rng.standard_normal((*z.shape, 1)) * np.arange(9)
+    values = f(f.points((z[:, :, None] + steps).reshape(f.N, -1))).reshape(-1, 9)
+    return max(1.5 * float(np.median(np.abs(values @ _EIGHTH_DIFFERENCE))), np.spacing(abs(f.centre)) / f.unit / 3)
+
+
+def _is_pole(f: Evaluator, point: Floats, across: Floats) -> bool:
+    """Whether y grows too fast towards this point to have a variance. A likely pole is refused."""
+    distances = np.array([1e-5, 1e-10, -1e-5, -1e-10])
+    x = f.points(point[:, None] + across[:, None] * distances)
+    far, near = np.abs(f(x)).reshape(2, 2).T
+    if not (near > 1e5**0.49 * far)[far > 0].any():
+        return False
+    where = f"near {f.describe(x[:, 1], np.flatnonzero(np.abs(across) > 1e-3))}"
+    if np.linalg.norm(point) < NEGLIGIBLE_SCORE:
+        raise f.infinite_variance(where)
+    f.notes["joint pole"] = (
+        f"{f.output} grows without bound {where}, so strictly it has no finite variance. "
+        "That has a probability under 1e-8, and is trimmed."
+    )
+    return True
+
+
+def _hot_points(f: Evaluator, signal: Callable[[Floats], Floats], base: Floats) -> list[Floats]:
+    """Where the mean square of each signal lies, if that is far from the bulk. It is exact for a product."""
+    scores = np.linspace(-12, 12, 17) + 0.1 if f.explain is None else np.linspace(-4, 4, 6)
+    lines = np.tile(f.points(base[:, None])[:, :, None], (1, f.N, len(scores)))
+    lines[np.arange(f.N), np.arange(f.N)] = f.points(np.tile(scores, (f.N, 1)))
+    with np.errstate(all="ignore"):
+        logs = 2 * np.log(np.abs(signal(lines.reshape(f.N, -1)))).reshape(-1, f.N, len(scores)) - scores**2 / 2
+        centres = special.softmax(np.where(np.isfinite(logs), logs, -1e300), axis=2) @ scores
+    return [centre for centre in centres if np.linalg.norm(centre) > 2.5]
+
+
+def _narrow_features(
+    f: Evaluator, marks: list[Floats], points: list[Floats], spread: float, rng: np.random.Generator
+) -> tuple[list[tuple[Floats, Floats]], float]:
+    """The sharpest features where landmarks meet or a joint signal is zero, each with the inputs that are free
+    there; and the height of the sharpest."""
+    likely = [row[np.abs(row) < 7] for row in marks]
+    free = np.array([len(row) == 0 for row in likely])
+    candidates = [(point, np.zeros(f.N, bool)) for point in points]
+    if not free.all():
+        count = int(min(max(2e5 // f.cost, 32), 512, 4 * np.prod([float(len(row) or 1) for row in likely])))
+        picks = np.array([rng.choice(row, count) if len(row) else np.zeros(count) for row in likely])
+        for i, row in enumerate(likely):
+            picks[i, : count // 4] = np.resize(row, count // 4)  # The k-th landmarks tend to belong together.
+        base = 0.5 * rng.standard_normal(f.N)
+        candidates += [(np.where(free, base, pick), free) for pick in np.unique(picks, axis=1).T]
+    if not candidates:
+        return [], 0.0
+    centres = np.array([point for point, _ in candidates]).T
+    offsets = 0.1 * rng.choice([-1.0, 1.0], (f.N, 1, 1)) * rng.uniform(0.5, 1.5, (f.N, 1, 1)) * np.arange(-2, 3)
+    with np.errstate(all="ignore"):
+        values = f.defined(f.points((centres[:, :, None] + offsets + 1e-9 * offsets[:, :, 4:]).reshape(f.N, -1)))
+        sharpness = np.nan_to_num(np.abs(values.reshape(-1, 5) @ np.array([1, -4, 6, -4, 1]) / 6), posinf=0)
+    order = np.argsort(-sharpness)[:12]
+    chosen = [k for rank, k in enumerate(order) if sharpness[k] > spread * (1e-4 if rank < 3 else 0.05)]
+    return [candidates[k] for k in chosen], float(sharpness.max())

@@ -1,0 +1,272 @@
+"""An expansion in factored form: every coefficient is a product of one small matrix for each input."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..arrays import Floats, Integers, Mask
+from ..truncation import BEYOND, Truncation, next_level
+from .terms import Terms
+
+_SIDE = BEYOND + 1
+_NEGLIGIBLE = 1e-20
+"""A share that may be dropped thousands of times over without reaching any noise floor."""
+
+
+class LocalBasis(Protocol):
+    """Orthonormal functions of one input, in which a core is exact."""
+
+    def __call__(self, t: Floats) -> Floats:
+        """Their values, with shape (functions, len(t))."""
+
+    def project(self, core: Floats) -> tuple[Floats, Floats]:
+        """A core (functions, r, r') as coefficients of psi_0, psi_1, ..., and slices that hold what those miss."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Core:
+    """`slices[k]` goes with degree `degrees[k]`. The constant comes first, and degree 41 stands for all beyond 40."""
+
+    slices: Floats
+    degrees: Integers
+
+    def spread(self, gram: Floats) -> Floats:
+        """Carry Gram matrices (..., r, r) through every slice but the constant."""
+        varying = self.slices[1:]
+        count, r, after = varying.shape
+        halfway = gram.reshape(-1, r) @ varying.transpose(1, 0, 2).reshape(r, count * after)
+        stacked = halfway.reshape(*gram.shape[:-2], r * count, after)
+        return varying.transpose(1, 0, 2).reshape(r * count, after).T @ stacked
+
+    def average(self, gram: Floats) -> Floats:
+        """Carry Gram matrices through the constant slice."""
+        return self.slices[0].T @ gram @ self.slices[0]
+
+    @property
+    def mirrored(self) -> "_Core":
+        return _Core(self.slices.transpose(0, 2, 1), self.degrees)
+
+
+class TensorTrain:
+    """The function that is the product of `cores` in `bases`, taken along the inputs in `order`, standardised.
+
+    The cores are made right-orthogonal, so the trace of a Gram matrix is the share of all terms that begin that way.
+    """
+
+    def __init__(self, order: Sequence[int], bases: Sequence[LocalBasis], cores: Sequence[Floats]) -> None:
+        self._order, self._bases, self._local = np.array(order), list(bases), _right_orthogonal(cores)
+        self._place = np.argsort(self._order)
+        self._cores = [_projected(basis, core) for basis, core in zip(bases, self._local, strict=True)]
+        means = self._means
+        self.mean = float(means[0][-1][0])
+        self.std = float(
+            np.sqrt(sum(np.sum((v @ c.slices[1:]) ** 2) for v, c in zip(means[0], self._cores, strict=False)))
+        )
+        self._local[0] = self._local[0] / (self.std or 1)
+        self._cores[0] = _Core(self._cores[0].slices / (self.std or 1), self._cores[0].degrees)
+        del self._means
+
+    @cached_property
+    def _means(self) -> tuple[list[Floats], list[Floats]]:
+        """The averages of everything before, and of everything from, each core."""
+        before, after = [np.ones(1)], [np.ones(1)]
+        for first, last in zip(self._cores, self._cores[::-1], strict=True):
+            before.append(before[-1] @ first.slices[0])
+            after.append(last.slices[0] @ after[-1])
+        return before, after[::-1]
+
+    def cells(self, index_set: str) -> Floats:
+        states, grams = deque(_sweep(self._cores, index_set, np.ones(_SIDE**2, bool)), maxlen=1)[0]
+        shares = np.zeros(_SIDE**2)
+        shares[states] = np.maximum(grams[:, 0, 0], 0)
+        shares[0] = 0
+        return shares.reshape(_SIDE, _SIDE)
+
+    def indices(self) -> tuple[Floats, Floats, Floats]:
+        """Weighting each term by t**(s - 1) gives first order at t = 0, total at t = 1, and Shapley on average."""
+        nodes, weights = legendre.leggauss(self._deepest_interaction() // 2 + 1)
+        t = np.concatenate([[0, 1], (1 + nodes) / 2])[:, None, None]
+        later = [np.ones_like(t)]
+        for core in self._cores[:0:-1]:
+            mirrored = core.mirrored
+            later.append(mirrored.average(later[-1]) + t * mirrored.spread(later[-1]))
+        gram, influence = np.ones_like(t), []
+        for core, after in zip(self._cores, later[::-1], strict=True):
+            involved = core.spread(gram)
+            influence.append((involved * after).sum(axis=(1, 2)))
+            gram = core.average(gram) + t * involved
+        table = np.clip(np.array(influence)[self._place], 0, 1)
+        return table[:, 0], table[:, 1], table[:, 2:] @ weights / 2
+
+    def _deepest_interaction(self) -> int:
+        """A degree of interaction beyond which the variance is negligible, from a bound on its distribution."""
+        if len(self._cores) <= 24:
+            return len(self._cores)
+        gram = np.ones((1, 1))
+        for core in self._cores:
+            gram = core.average(gram) + 4 * core.spread(gram)
+        return int(min(len(self._cores), np.log(1e14 * max(gram[0, 0], 1)) / np.log(4)))
+
+    def truncated_indices(self, truncation: Truncation) -> tuple[Floats, Floats]:
+        """An input's total is what the truncation keeps, less what it keeps without that input."""
+        top = BEYOND if truncation.S is None else truncation.S
+        s, level = np.divmod(np.arange(_SIDE**2), _SIDE)
+        kept = (s <= top) & (level <= truncation.m)
+        forward = list(_sweep(self._cores, truncation.index_set, kept))
+        backward = list(_sweep([core.mirrored for core in self._cores[::-1]], truncation.index_set, kept))[::-1]
+        joined, without = next_level(truncation.index_set), []
+        for core, (before, left), (after, right) in zip(self._cores, forward, backward[1:], strict=False):
+            fits = np.minimum(s[before, None] + s[after], BEYOND) <= top
+            fits &= joined[level[before, None], level[after]] <= truncation.m
+            without.append(np.sum(core.average(left).reshape(len(before), -1) * (fits @ right.reshape(len(after), -1))))
+        alone = np.array([np.sum(self.block([i])[: truncation.m + 1] ** 2) for i in range(len(self._cores))])
+        return alone * (top > 0), (forward[-1][1].sum() - np.array(without))[self._place]
+
+    def pairs(self) -> Floats:
+        N, (before, after) = len(self._cores), self._means
+        pairs, open_grams = np.zeros((N, N)), np.empty((0, 1, 1))
+        for k, core in enumerate(self._cores):
+            first, second = before[k] @ core.slices[1:], core.slices[1:] @ after[k + 1]
+            pairs[k, :k] = np.tensordot(open_grams, second.T @ second)
+            open_grams = np.concatenate([core.average(open_grams), [first.T @ first]])
+        return (pairs + pairs.T)[np.ix_(self._place, self._place)]
+
+    def closed(self, group: Mask) -> float:
+        gram = np.zeros((1, 1))
+        for core, inside, mean in zip(self._cores, group[self._order], self._means[0], strict=False):
+            gram = core.average(gram) + (core.spread(gram + np.outer(mean, mean)) if inside else 0)
+        return float(gram[0, 0])
+
+    def components(self, count: int) -> tuple[Mask, Floats]:
+        """A beam search. Only components larger than anything that the beam dropped are returned."""
+        members, grams, dropped = np.zeros((1, 0), bool), np.ones((1, 1, 1)), 0.0
+        width = max(8 * count, min(2048, 40_000 // max(core.slices[0].size for core in self._cores)))
+        for core in self._cores:
+            members = np.column_stack([np.vstack([members, members]), np.arange(2 * len(grams)) >= len(grams)])
+            grams = np.concatenate([core.average(grams), core.spread(grams)])
+            best, bound = _beam(np.trace(grams, axis1=1, axis2=2), width)
+            members, grams, dropped = members[best], grams[best], max(dropped, bound)
+        shares = grams[:, 0, 0]
+        order = np.argsort(-shares, kind="stable")
+        order = order[members[order].any(axis=1)]
+        certain = np.count_nonzero(shares[order] >= dropped * (1 - 1e-9))
+        order = order[: min(count, certain or count)]
+        return members[order][:, self._place], shares[order]
+
+    def largest(self, count: int, truncation: Truncation | None = None) -> tuple[Terms, float]:
+        """A beam search over the first few degrees of a term, ranked by the share of all terms that begin so."""
+        vectors, s, level = np.ones((1, 1)), np.zeros(1, int), np.zeros(1, int)
+        trail, dropped = [], 0.0
+        for core in self._cores:
+            listed = core.degrees < BEYOND
+            degrees, slices = core.degrees[listed], core.slices[listed]
+            shares = np.column_stack([np.square(vectors @ matrix).sum(axis=1) for matrix in slices])
+            if truncation is None:
+                beyond = (core.slices[~listed] @ core.slices[~listed].mT).sum(axis=0)
+                dropped = max(dropped, float((vectors @ beyond * vectors).sum(axis=1).max()))
+            else:
+                fits = next_level(truncation.index_set)[level][:, degrees] <= truncation.m
+                shares *= fits & (truncation.S is None or s[:, None] + (degrees > 0) <= truncation.S)
+            best, bound = _beam(shares.ravel(), count + 1, 1e-26)
+            parent, choice = np.divmod(best, len(degrees))
+            grown = np.empty((len(best), slices.shape[2]))
+            for k in np.unique(choice):
+                grown[choice == k] = vectors[parent[choice == k]] @ slices[k]
+            vectors, s, dropped = grown, s[parent] + (degrees[choice] > 0), max(dropped, bound)
+            level = next_level(truncation.index_set if truncation else "total")[level[parent], degrees[choice]]
+            trail.append((parent, degrees[choice].astype(np.int8)))
+        order = np.argsort(-np.abs(vectors[:, 0]), kind="stable")
+        rows = order = order[s[order] > 0][:count]
+        table = np.empty((len(order), len(trail)), np.int8)
+        for i, (parent, chosen) in zip(self._order[::-1], trail[::-1], strict=True):
+            table[:, i], rows = chosen[rows], parent[rows]
+        return Terms(table, vectors[order, 0]), dropped
+
+    def block(self, chosen: Sequence[int]) -> Floats:
+        factors = []
+        for i in chosen:
+            core = self._cores[self._place[i]]
+            dense = np.zeros((_SIDE, *core.slices.shape[1:]))
+            dense[core.degrees[1:]] = core.slices[1:]
+            factors.append(dense[:BEYOND])
+        return self._contract(chosen, factors)
+
+    def component(self, chosen: Sequence[int], points: Sequence[Floats]) -> Floats:
+        factors = [
+            np.tensordot(self._bases[k](t), self._local[k], (0, 0)) - self._cores[k].slices[0]
+            for k, t in zip(self._place[list(chosen)], points, strict=True)
+        ]
+        return self._contract(chosen, factors)
+
+    def _contract(self, chosen: Sequence[int], factors: list[Floats]) -> Floats:
+        """The product with `factors` in place of the chosen inputs' cores, and every other input averaged."""
+        places, (before, after) = self._place[list(chosen)], self._means
+        if len(places) == 1:
+            return before[places[0]] @ factors[0] @ after[places[0] + 1]
+        if places[0] > places[1]:
+            return self._contract(chosen[::-1], factors[::-1]).T
+        left = before[places[0]] @ factors[0]
+        for core in self._cores[places[0] + 1 : places[1]]:
+            left = left @ core.slices[0]
+        return left @ (factors[1] @ after[places[1] + 1]).T
+
+
+def _right_orthogonal(cores: Sequence[Floats]) -> list[Floats]:
+    """The same product, with every core but the first orthonormal in its rows."""
+    result = list(cores)
+    for k in range(len(result) - 1, 0, -1):
+        size, r, after = result[k].shape
+        q, triangle = np.linalg.qr(result[k].transpose(0, 2, 1).reshape(size * after, r))
+        result[k] = q.reshape(size, after, -1).transpose(0, 2, 1)
+        result[k - 1] = result[k - 1] @ triangle.T
+    return result
+
+
+def _projected(basis: LocalBasis, core: Floats) -> _Core:
+    coefficients, rest = basis.project(core)
+    slices = np.concatenate([coefficients, rest])
+    degrees = np.append(np.arange(len(coefficients)), np.full(len(rest), BEYOND))
+    norms = np.square(slices).sum(axis=(1, 2))
+    needed = (norms > 1e-28 * norms.sum()) | (np.arange(len(norms)) == 0)
+    return _Core(np.ascontiguousarray(slices[needed]), degrees[needed])
+
+
+def _beam(shares: Floats, width: int, least: float = _NEGLIGIBLE) -> tuple[Integers, float]:
+    """The positions of the largest shares, and the largest share left out. The first position always stays."""
+    alive = np.flatnonzero(shares[1:] > least) + 1
+    bound = 0.0
+    if len(alive) > width:
+        alive = alive[np.argpartition(-shares[alive], width)]
+        alive, bound = alive[:width], float(shares[alive[width]])
+    return np.append(0, alive), bound
+
+
+def _sweep(cores: Sequence[_Core], index_set: str, wanted: Mask) -> Iterator[tuple[Integers, Floats]]:
+    """Before and after each core: the cells (s, level) in use, flattened, and a Gram matrix for each."""
+    table = next_level(index_set)
+    states, grams = np.zeros(1, int), np.ones((1, 1, 1))
+    yield states, grams
+    for core in cores:
+        count, r, after = core.slices.shape
+        s, level = np.divmod(states, _SIDE)
+        targets = np.minimum(s + (core.degrees[:, None] > 0), BEYOND) * _SIDE + table[level][:, core.degrees].T
+        shares = (core.slices @ core.slices.mT).reshape(count, -1) @ grams.reshape(len(grams), -1).T
+        alive = (shares > _NEGLIGIBLE) & wanted[targets]
+        alive[0, 0] = True
+        slice_of, state_of = np.nonzero(alive)
+        states, target_of = np.unique(targets[alive], return_inverse=True)
+        grown = np.zeros(len(states) * after**2)
+        step = max(2**21 // max(r, after) ** 2, 1)
+        for start in range(0, len(slice_of), step):
+            part = slice(start, start + step)
+            matrices = core.slices[slice_of[part]]
+            carried = matrices.mT @ grams[state_of[part]] @ matrices
+            cells = target_of[part, None] * after**2 + np.arange(after**2)
+            grown += np.bincount(cells.ravel(), carried.ravel(), len(grown))
+        grams = grown.reshape(-1, after, after)
+        yield states, grams
