@@ -1,6 +1,7 @@
 """Text from the bytes of a user's file."""
 
 import codecs
+from itertools import pairwise
 
 from .errors import ModelError
 
@@ -35,7 +36,7 @@ def decode(data: bytes) -> tuple[str, str | None]:
 def _plausibility(text: str) -> int:
     """Accented letters stand among plain ones, while Greek and Cyrillic letters stand among their own."""
     score = -10 * text.count("\ufffd")
-    for before, letter in zip(text, text[1:], strict=False):
+    for before, letter in pairwise(text):
         if before.isalpha() and letter.isalpha() and not (before + letter).isascii():
             foreign = (before >= "\u0370") + (letter >= "\u0370")
             alike = foreign == 2 or (foreign == 0 and (before.isascii() or letter.isascii()))
