@@ -1,0 +1,78 @@
+"""Tests of independence between inputs, which every index assumes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from ..errors import listed
+
+_FALSE_ALARMS = 1e-3
+_WEAKEST = 0.005
+"""The least sum of squared correlations that is worth a warning, however many rows make it certain."""
+_CONSEQUENCE = (
+    "The indices treat the inputs as independent, so they describe another population than these runs and may "
+    "mislead. Ignore a column that is an output or follows from others."
+)
+
+
+def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
+    """`x` (N, n) holds independent runs.
+
+    Neyman's smooth test, pair by pair: polynomials of the ranks are uncorrelated under independence. Degree 1 is
+    Spearman's correlation, degree 2 sees one input set the spread of another, and higher ones see other shapes.
+    """
+    x = x[:, :: -(-x.shape[1] // 10_000)]
+    N, n = x.shape
+    if N < 2 or n < 8:
+        return []
+    degree = int(np.clip(np.sqrt(n / 4), 2, 10))
+    scores = np.array([_rank_polynomials(row, degree) for row in x])
+    flat = scores.reshape(N * degree, n)
+    correlations = (flat @ flat.T).reshape(N, degree, N, degree).transpose(0, 2, 1, 3)
+    # Where a rare level meets a rare level, one row makes a large correlation. Its own scatter then discounts it.
+    scatter = n * (flat**2 @ flat.T**2).reshape(N, degree, N, degree).transpose(0, 2, 1, 3)
+    squares = correlations**2 / np.maximum(scatter / 2, 1)
+    counts = scores.any(axis=2).sum(axis=1)
+    chances = np.ones((N, N))
+    for d in {1, 2, min(4, degree), degree}:
+        strength = squares[:, :, :d, :d].sum(axis=(2, 3))
+        freedom = np.maximum(np.outer(np.minimum(counts, d), np.minimum(counts, d)), 1)
+        chances = np.minimum(chances, np.where(strength > _WEAKEST, special.chdtrc(freedom, (n - 1) * strength), 1))
+    first, second = np.nonzero(np.triu(chances < _FALSE_ALARMS / (2 * N * (N - 1)), 1))
+    order = np.argsort(-squares[first, second].sum(axis=(1, 2)), kind="stable")
+    pairs = [
+        f"{names[i]} and {names[j]} (rank correlation {round(correlations[i, j, 0, 0], 2) + 0:.2f}"
+        + (", but related in spread or shape)" if squares[i, j, 0, 0] < squares[i, j].sum() / 4 else ")")
+        for i, j in zip(first[order], second[order], strict=True)
+    ]
+    found = [f"These inputs are dependent: {listed(pairs)}. {_CONSEQUENCE}"] if pairs else []
+    bound = _predictable(x)
+    if {*bound} - {*first, *second}:
+        shown = listed([names[i] for i in bound], 20)
+        found.append(
+            f"These inputs are dependent as a group, each predictable from the others: {shown}. {_CONSEQUENCE}"
+        )
+    return found
+
+
+def _rank_polynomials(values: Floats, degree: int) -> Floats:
+    """Polynomials of degree 1 and up in the ranks, orthonormal on the rows; zeros past the number of levels."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = (2 * np.cumsum(counts) - counts)[codes] / len(values) - 1
+    known = min(degree, len(counts) - 1)
+    q, r = np.linalg.qr(np.polynomial.legendre.legvander(ranks, known))
+    return np.vstack([(q * np.sign(r.diagonal())).T[1:], np.zeros((degree - known, len(values)))])
+
+
+def _predictable(x: Floats) -> list[int]:
+    """The inputs that a linear function of the others predicts, as with shares that add up to 1."""
+    varying = np.flatnonzero(np.ptp(x, axis=1))
+    N, n = len(varying), x.shape[1]
+    if N < 3 or n < N + 5:
+        return []
+    left = 1 / np.linalg.inv(np.corrcoef(x[varying]) + 1e-10 * np.eye(N)).diagonal()
+    chances = special.betainc((n - N) / 2, (N - 1) / 2, np.clip(left, 0, 1))
+    # Skewed columns make the F test too eager, so half of the variance must be predicted too.
+    return varying[(chances < _FALSE_ALARMS / (10 * N)) & (left < 0.5 * (n - N) / n)].tolist()

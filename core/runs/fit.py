@@ -1,0 +1,145 @@
+"""`fit`: a table of runs in, a decomposition with intervals out."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Integers, Table
+from ..decomposition import Decomposition
+from ..errors import ModelError, listed
+from ..expansions.terms import Terms
+from ..inputs.marginal import basis_notes
+from ..regression import sparse_fit
+from .declared import as_marginals
+from .dependence import dependence_warnings
+from .intervals import uncertainty
+from .relatives import find_relatives
+from .selection import MIN_ROWS, select
+from .table import Runs, as_runs
+from .validation import validated_truncations
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A sparse PDD of `rows` runs, whose terms have at most `S` inputs and order `m`.
+
+    `predicted` comes from fits that never saw the row, and `validation_error` is its mean squared difference from
+    `observed`, over the variance. `intervals["first_order"]` and `intervals["total"]` hold 95% intervals, of shape
+    (N, 2). `validated` lists the same error for every full truncation that was tried, with S = 0 for the PCE.
+    """
+
+    decomposition: Decomposition
+    intervals: dict[str, Floats]
+    validation_error: float
+    rows: int
+    S: int
+    m: int
+    observed: Floats
+    predicted: Floats
+    validated: Table
+
+    def __repr__(self) -> str:
+        return (
+            f"<Fit of {self.decomposition.output} to {self.rows:,} rows: S={self.S}, m={self.m}, "
+            f"validation error {self.validation_error:.1e}, {len(self.decomposition.warnings)} warning(s)>"
+        )
+
+
+def fit(
+    runs: Runs | Mapping[str, Any],
+    output: str,
+    inputs: Mapping[str, Any] | str | None = None,
+    ignore: Iterable[str] | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Fit:
+    """Decompose the column `output` over the other columns. The same table always gives the same result.
+
+    `runs` comes from `read_table`, or maps names to columns, as a `pandas.DataFrame` does. `inputs` declares
+    distributions: a text in the model language or SALib's format, or a mapping to `scipy.stats` distributions.
+    The others come from the data. `ignore` lists the columns to leave out; without it, those that do not look like
+    inputs are. `progress` is called with the stage and the share of the work done.
+
+    >>> a, b = np.random.default_rng(0).normal(size=(2, 60))
+    >>> fit({"a": a, "b": b, "y": a + a*b}, "y", "a, b ~ normal(0, 1)").decomposition.total.round(6)
+    array([1. , 0.5])
+    """
+    started, report = time.perf_counter(), progress or (lambda stage, done: None)
+    report("Checking the runs", 0.0)
+    runs = as_runs(runs)
+    blank = inputs is None or (isinstance(inputs, str) and not inputs.strip())
+    chosen = select(runs, output, {} if inputs is None or blank else as_marginals(inputs), ignore)
+    names, marginals = list(chosen.inputs), list(chosen.inputs.values())
+    relatives = find_relatives(names, chosen.x, chosen.y)
+    x, y, family = chosen.x[:, relatives.rows], chosen.y[relatives.rows], relatives.family
+    firsts = np.sort(np.unique(family, return_index=True)[1])
+    if len(firsts) < MIN_ROWS:
+        raise ModelError(f"Too few rows: only {len(firsts)} are not repeats, and a fit needs at least {MIN_ROWS}.")
+    dependence = dependence_warnings(names, x[:, firsts])
+
+    folds = _folds(family)
+    report("Choosing terms", 0.05)
+    found = sparse_fit(marginals, x, y, folds=folds, progress=lambda done: report("Choosing terms", 0.05 + 0.65 * done))
+    error, std = found.error / found.variance, np.sqrt(found.variance)
+    unexplained = min(error, 1.0) if len(found.terms.shares) else 1.0
+    # The fit's own noise counts among its terms and again in the error. It is taken out of the terms.
+    scale = np.sqrt((1 - unexplained) / (found.terms.shares.sum() or 1))
+    terms = Terms(found.terms.degrees, found.terms.coefficients * scale)
+    first_order, total, shapley = terms.indices()
+
+    report("Finding intervals", 0.7)
+    standard = Terms(terms.degrees, found.terms.coefficients / std)
+    spread = uncertainty(marginals, chosen.estimated, x, family, standard, (y - found.predicted) / std)
+    furthest = np.abs(np.vstack([spread.first_order, spread.total]) - np.append(first_order, total)[:, None]).max()
+    accuracy = float(min(max(2 * furthest, 4 * spread.variance + unexplained), 1.0))
+
+    stage = "Validating full truncations"
+    validated = validated_truncations(
+        marginals, x, (y - found.mean) / std, folds, lambda done: report(stage, 0.75 + done / 4)
+    )
+    warnings = [*dependence, *relatives.warnings, *_fit_warnings(chosen.output, names, len(firsts), error)]
+    decomposition = Decomposition(
+        output=chosen.output,
+        mean=found.mean,
+        variance=found.variance,
+        first_order=first_order,
+        total=total,
+        shapley=shapley,
+        accuracy=accuracy,
+        shapley_accuracy=accuracy,
+        noise_floor=min(max(2 * unexplained, 1e-14), 1.0),
+        unexplained=unexplained,
+        method="regression",
+        warnings=(*warnings, *chosen.warnings, *basis_notes(chosen.inputs), *runs.notes),
+        evaluations=len(y),
+        seconds=time.perf_counter() - started,
+        _inputs=chosen.inputs,
+        _expansion=terms,
+        _runs=(x, y),
+    )
+    S, m = (int(sums.max(initial=0)) for sums in (np.count_nonzero(terms.degrees, axis=1), terms.degrees.sum(axis=1)))
+    intervals = {"first_order": spread.first_order, "total": spread.total}
+    return Fit(decomposition, intervals, error, len(y), S, m, y, found.predicted, validated)
+
+
+def _folds(family: Integers) -> Integers:
+    """Each row's fold. With few rows, a fit misses each one more, so fewer are held out at a time."""
+    count = 10 if len(family) <= 1000 else 5 if len(family) <= 5000 else 4
+    return np.random.default_rng(0).permutation(int(family.max()) + 1)[family] % count
+
+
+def _fit_warnings(output: str, names: list[str], rows: int, error: float) -> list[str]:
+    warnings, N = [], len(names)
+    if rows < max(30, 2 * N) or (rows < 10 * N and error > 0.01):
+        warnings.append(
+            f"Too few rows: {rows:,} independent runs for {N} inputs ({listed(names)}). Effects can be missed or "
+            f"invented, and the intervals are rough. Aim for {max(10 * N, 50):,} or more."
+        )
+    if error > 0.1:
+        warnings.append(
+            f"The fit leaves {min(error, 1):.0%} of the variance of {output} unexplained, and credits it to no input. "
+            "The cause may be noise, a missing input, a jump, an outlier or too few runs."
+        )
+    return warnings

@@ -1,0 +1,197 @@
+"""The rows and columns of a table that a fit uses, and a warning for everything that it leaves out."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats, Mask
+from ..errors import ModelError, listed
+from ..inputs.families import Levels
+from ..inputs.marginal import MAX_INPUTS, Marginal
+from ..truncation import BEYOND
+from .empirical import distance, estimated
+from .table import Runs
+
+MIN_ROWS = 8
+_FAR = 100
+"""Standard deviations from a declared mean, past which one row would decide the whole fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Points `x` (N, n) and outputs `y` (n,). `estimated` marks the inputs whose distribution came from `x`."""
+
+    output: str
+    inputs: dict[str, Marginal]
+    estimated: Mask
+    x: Floats
+    y: Floats
+    warnings: list[str]
+
+
+def select(runs: Runs, output: str, declared: Mapping[str, Marginal], ignore: Iterable[str] | None) -> Selection:
+    output = _column(runs, str(output), "The output")
+    if runs.columns[output].levels:
+        example = runs.columns[output].levels[0][:30]
+        raise ModelError(f'The output "{output}" holds text, such as "{example}". Choose a column of numbers.')
+    declared = _by_column(runs, declared, output)
+    warnings: list[str] = []
+    names = _input_names(runs, output, declared, ignore, warnings)
+    x, y = np.array([runs.columns[name].values for name in names]), runs.columns[output].values
+    kept = _completed(runs, [*names, output], warnings)
+    for name, row in zip(names, x, strict=True):
+        if name in declared:
+            kept = _within_reach(name, declared[name], row, kept, warnings)
+    x, y = x[:, kept], y[kept]
+    if len(y) < MIN_ROWS:
+        raise ModelError(
+            " ".join([f"Too few rows: {len(y)} can be used, and a fit needs at least {MIN_ROWS}.", *warnings])
+        )
+    if max(np.abs(x).max(), np.abs(y).max()) > 1e150 or 0 < np.ptp(y) < 1e-150:
+        raise ModelError("Some values are beyond 1e±150, so their variance cannot be held. Change their units.")
+    if np.ptp(y) <= 8 * np.spacing(np.abs(y).max()):
+        raise ModelError(f'The output "{output}" is constant, so it has no variance to decompose.')
+    varies = np.ptp(x, axis=1) > 0
+    if not varies.any():
+        raise ModelError(f"No input varies: every run has the same {listed(names)}.")
+    if not varies.all():
+        fixed = [name for name, moves in zip(names, varies, strict=True) if not moves]
+        warnings.append(f"Left out because they are constant in these runs, which hides any effect: {listed(fixed)}.")
+    names, x = [name for name, moves in zip(names, varies, strict=True) if moves], x[varies]
+    inputs = {
+        name: declared.get(name) or estimated(row, runs.columns[name].levels)
+        for name, row in zip(names, x, strict=True)
+    }
+    undeclared = [name for name in names if name not in declared]
+    if declared and undeclared:
+        warnings.append(f"Not declared, so their distributions come from the data: {listed(undeclared)}.")
+    return Selection(output, inputs, np.isin(names, undeclared), x, y, warnings)
+
+
+def _column(runs: Runs, name: str, role: str) -> str:
+    """The column of this name. The model language cannot spell "Rp0.2 (MPa)", so Rp0_2 finds it too."""
+    if name in runs.columns:
+        return name
+
+    def bare(text: str) -> str:
+        return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text))
+
+    def without_unit(text: str) -> str:
+        return bare(re.sub(r"\s*[(\[][^\d].*[)\]]$", "", text))
+
+    for key in bare, without_unit, lambda text: without_unit(text).casefold():
+        matches = [column for column in runs.names if key(column) == key(name) != ""]
+        if len(matches) == 1:
+            return matches[0]
+    close = get_close_matches(name, runs.names, 1)
+    hint = f'Did you mean "{close[0]}"? ' if close else ""
+    raise ModelError(f'{role} "{name}" is not a column of the table. {hint}The columns are {listed(runs.names, 20)}.')
+
+
+def _by_column(runs: Runs, declared: Mapping[str, Marginal], output: str) -> dict[str, Marginal]:
+    columns: dict[str, Marginal] = {}
+    for name, marginal in declared.items():
+        column = _column(runs, name, "The declared input")
+        levels = runs.columns[column].levels
+        if column == output or column in columns:
+            role = "the output" if column == output else "declared under another spelling"
+            raise ModelError(f'"{name}" is declared as an input, but it is also {role}.')
+        if levels and marginal.family != Levels(
+            tuple(range(1, len(levels) + 1)), getattr(marginal.family, "weights", ())
+        ):
+            raise ModelError(
+                f'"{column}" holds text. Leave it undeclared, or declare it discrete on 1 to {len(levels)}, '
+                f"which stand for {listed(levels)}."
+            )
+        columns[column] = marginal
+    return columns
+
+
+def _input_names(
+    runs: Runs, output: str, declared: Mapping[str, Marginal], ignore: Iterable[str] | None, warnings: list[str]
+) -> list[str]:
+    if ignore is None:
+        reasons = {name: why for name, why in runs.suggested_ignored.items() if name != output and name not in declared}
+        if reasons:
+            warnings.append(f"Not taken as inputs: {listed([f'{name} ({why})' for name, why in reasons.items()])}.")
+        ignored = set(reasons)
+    else:
+        given = [ignore] if isinstance(ignore, str) else ignore
+        ignored = {_column(runs, str(name), "The ignored input") for name in given}
+    names = [name for name in runs.names if name != output and name not in ignored]
+    if not names:
+        raise ModelError(" ".join([f'No column is left as an input of "{output}".', *warnings]))
+    if len(names) > MAX_INPUTS:
+        raise ModelError(
+            f"The table has {len(names)} inputs, and the limit is {MAX_INPUTS}: past it, the pairs alone are too many "
+            "to search. Ignore some columns."
+        )
+    for name in names:
+        if len(runs.columns[name].levels) > BEYOND:
+            raise ModelError(
+                f'"{name}" holds {len(runs.columns[name].levels):,} different texts, and a discrete input may have '
+                f"{BEYOND}. Ignore this column."
+            )
+    return names
+
+
+def _completed(runs: Runs, names: Sequence[str], warnings: list[str]) -> Mask:
+    gaps = {name: np.isnan(runs.columns[name].values) for name in names}
+    failed = np.any(list(gaps.values()), axis=0)
+    if failed.any():
+        where = listed([f"{name} ({gap.sum():,})" for name, gap in gaps.items() if gap.any()])
+        lines = f" Lines: {listed([str(runs.lines[k]) for k in np.flatnonzero(failed)], 5)}." if runs.lines else ""
+        warnings.append(
+            f"Dropped {failed.sum():,} of {runs.rows:,} rows as failed runs, with no number in {where}.{lines} "
+            "If runs fail in one region of the inputs, the result says little about that region."
+        )
+    return ~failed
+
+
+def _within_reach(name: str, marginal: Marginal, values: Floats, kept: Mask, warnings: list[str]) -> Mask:
+    """Compare a column with its declaration. Returns the rows at which its polynomials can still be used."""
+    seen = values[kept]
+    if not len(seen):
+        return kept
+    (low, high), (mean, std) = marginal.support, marginal.moments
+    # Saved numbers are rounded, which can carry one just past a bound.
+    slack = 1e-3 * std + 1e-12 * abs(mean)
+    outside = (seen < low - slack) | (seen > high + slack)
+    span = f"it runs from {seen.min():.6g} to {seen.max():.6g}"
+    if marginal.discrete:
+        levels, weights = marginal.density()
+        nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, seen)
+        outside = np.abs(seen - levels[nearest]) > slack
+        unusable = outside
+        unseen = weights[np.setdiff1d(np.arange(len(levels)), nearest)].sum()
+        differs = np.abs(np.cumsum(np.bincount(nearest, minlength=len(levels)) / len(seen) - weights)).max() * np.sqrt(
+            len(seen)
+        )
+        if unseen > 1e-3:
+            warnings.append(
+                f"No run has some declared levels of {name}, of probability {unseen:.2g}: the fit guesses there."
+            )
+    else:
+        t = marginal.standard(seen)
+        unusable = ~(np.abs(t - marginal.basis.mean) < _FAR * marginal.basis.std)
+        outside |= unusable
+        differs = distance(special.ndtr(marginal.family.score(t[~unusable]))) if not unusable.all() else 0.0
+    if outside.any():
+        fate = f" {unusable.sum():,} of them were dropped." if unusable.any() else ""
+        warnings.append(
+            f"{name} is outside its declared range in {outside.sum():,} of {len(seen):,} rows: {span}, but is declared "
+            f"{marginal.description or f'from {low:.6g} to {high:.6g}'}. Check the declaration and the units.{fate}"
+        )
+    elif differs > 2.3:  # By chance, 5 columns in 100,000.
+        warnings.append(
+            f"The runs of {name} do not follow its declared distribution: {span}, with mean {seen.mean():.4g} where "
+            f"{mean:.4g} is declared. The indices are for the declared one, which validation here does not test."
+        )
+    usable = kept.copy()
+    usable[kept] = ~unusable
+    return usable
