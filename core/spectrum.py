@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .arrays import Floats
-from .truncation import BEYOND, Counts, Truncation, sizes
+from .truncation import BEYOND, Counts, Truncation, log_sizes, sizes
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,10 @@ class Spectrum:
     def sizes(self) -> Counts:
         """`sizes[S, m]`, with the PCE in the last row."""
         return sizes(self.top_degrees, self.index_set)
+
+    @property
+    def log_sizes(self) -> Floats:
+        return log_sizes(self.top_degrees, self.index_set)
 
     @cached_property
     def errors(self) -> Floats:
@@ -92,6 +96,10 @@ class BestTerms:
         step = (self.errors[k - 1] - target) / (self.errors[k - 1] - self.errors[k])
         # The margin keeps round-off from buying a term when the target is met exactly.
         return round(self.sizes[k - 1]) + int(np.ceil(step * (self.sizes[k] - self.sizes[k - 1]) - 1e-9))
+
+    def error_for(self, size: int) -> float | None:
+        """The least error with `size` coefficients, or None when the list ends first."""
+        return float(np.interp(size, self.sizes, self.errors)) if size <= float(self.sizes[-1]) else None
 
 
 class Source(Protocol):

@@ -7,14 +7,14 @@ the level of a term after it gains a factor of degree j. Counts, the law and eve
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from math import comb
+from math import comb, log10
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Integers
+from .arrays import Floats, Integers
 from .errors import ModelError
 
 MAX_ORDER = 40
@@ -102,6 +102,12 @@ def sizes(top_degrees: tuple[int, ...], index_set: str) -> Counts:
         counts[1:] += grown[:-1]
         counts[BEYOND] += grown[BEYOND]
     return counts.cumsum(axis=0).cumsum(axis=1)
+
+
+@lru_cache(maxsize=256)
+def log_sizes(top_degrees: tuple[int, ...], index_set: str) -> Floats:
+    """The logarithms of `sizes` to base 10, which a double holds even where the sizes pass 1e308."""
+    return np.array([[log10(size) for size in row] for row in sizes(top_degrees, index_set).tolist()])
 
 
 def _one_factor(top: int = MAX_ORDER) -> Counts:

@@ -17,9 +17,10 @@ from ..regression import sparse_fit
 from .evaluator import Evaluator, Exhausted
 from .lowrank import LowRank, approximations
 from .refinement import MovingKink
-from .sampling import Sampled, ScrambledSobol, sample
+from .sampling import Sampled, ScrambledSobol, prepare, sample
 from .survey import Survey, survey
 
+_BEST_ACCURACY = 1e-9
 _GOOD_ENOUGH = 3e-4
 """A train of this accuracy is not worth trying to beat by sampling."""
 _SMALL_BUDGET = 1500
@@ -78,7 +79,7 @@ def analyse(f: Evaluator, signals: Signals | None, warnings: tuple[str, ...], st
         f.function if signals else (x[:, np.isfinite(y)], y[np.isfinite(y)]),
     )
     result.spectrum()
-    return replace(result, seconds=time.perf_counter() - started)
+    return replace(result, seconds=time.perf_counter() - started - f.importing)
 
 
 def _adaptive(
@@ -93,7 +94,7 @@ def _adaptive(
     try:
         found = survey(f, signals, z, y, rng)
         for fit in approximations(f, found, list(signals.order) if signals else list(range(f.N)), rng):
-            if fit.train.std <= 8 * found.noise and found.scale <= max(8 * found.noise, 1e-100):
+            if fit.train.std <= 8 * found.noise and fit.final and found.scale <= max(8 * found.noise, 1e-100):
                 raise _constant(f)
             best = fit if best is None or _accuracy(f, fit) < _accuracy(f, best) else best
     except Exhausted:
@@ -108,6 +109,8 @@ def _adaptive(
         with suppress(Exhausted):
             f.budget = budget - min((budget - f.count) // 2, 4096) if np.isfinite(budget) else budget
             sampled = sample(f, found, rng) if found else None
+        if found and sampled and sampled.variance == 0 and found.bulk_scale < 1e-20 and np.ptp(y[np.isfinite(y)]):
+            raise f.infinite_variance("in its tails")
         cut_short |= sampled is None or sampled.cut_short
         f.budget, f.deadline = budget, np.inf
         estimate = _fallback(f, estimate, sampled, rng)
@@ -120,7 +123,7 @@ def _adaptive(
 def _accuracy(f: Evaluator, fit: LowRank) -> float:
     """An error e in y moves an index by at most e and the variance by 2e + e**2; the rest is margin for e itself."""
     error = min(fit.error, 1.0)
-    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, 1e-10), 1.0)
+    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, _BEST_ACCURACY), 1.0)
 
 
 def _factored(f: Evaluator, fit: LowRank) -> _Estimate:
@@ -135,11 +138,13 @@ def _fallback(f: Evaluator, factored: _Estimate | None, sampled: Sampled | None,
         f.notes["heavy"] = (
             f"{f.output} has so heavy a tail that its variance may not be finite. Do not trust these figures."
         )
-    if factored and not (
-        sampled and sampled.variance > 0 and (sampled.accuracy < factored.accuracy or sampled.heavy_tail)
-    ):
-        if factored.accuracy < 1e-2 or sampled or f.count >= f.budget - 32:
+    if factored and sampled:
+        if sampled.heavy_tail and factored.accuracy < 1:
+            return replace(factored, accuracy=1.0, shapley_accuracy=1.0)
+        if sampled.variance == 0 or (factored.accuracy <= sampled.accuracy and not sampled.heavy_tail):
             return factored
+    elif factored and (factored.accuracy < 1e-2 or f.count >= f.budget - 32):
+        return factored
     if sampled and sampled.variance == 0:
         raise ModelError(
             f"{f.output} is constant but for a region so unlikely that sampling cannot decompose its variance. "
@@ -150,7 +155,7 @@ def _fallback(f: Evaluator, factored: _Estimate | None, sampled: Sampled | None,
     if factored and sampled and factored.noise_floor < 1e-2:
         coefficients = factored
     else:
-        size = int(min(f.budget - f.count, 8192, max(2e8 // f.cost, 256)))
+        size = int(min(f.budget - f.count, 4096, max(2e8 // f.cost, 256)))
         coefficients = _regressed(f, *_design(f, size, rng), sampled)
     if sampled is None:
         return min(coefficients, factored or coefficients, key=lambda estimate: estimate.accuracy)
@@ -171,6 +176,7 @@ def _fallback(f: Evaluator, factored: _Estimate | None, sampled: Sampled | None,
 
 def _design(f: Evaluator, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     f.stage = "Running a Sobol' design"
+    prepare(f)
     x = f.points(ScrambledSobol(f.N, rng)(2 ** int(np.ceil(np.log2(size))))[:, :size])
     return x, f(x)
 
@@ -187,7 +193,7 @@ def _regressed(f: Evaluator, x: Floats, y: Floats, sampled: Sampled | None = Non
         variance = sampled.variance
     factor = np.sqrt(explained / (float(fit.terms.shares.sum()) or 1) / variance)
     terms, unexplained = Terms(fit.terms.degrees, fit.terms.coefficients * factor), max(1 - explained / variance, 0.0)
-    accuracy = min(max(5 * np.sqrt(unexplained), 1e-10), 1.0)
+    accuracy = min(max(5 * np.sqrt(unexplained), _BEST_ACCURACY), 1.0)
     floor = min(max(2 * unexplained, 1e-14), 1.0)
     return _Estimate("regression", fit.mean, variance, terms.indices(), accuracy, accuracy, terms, floor, unexplained)
 

@@ -43,6 +43,8 @@ class Evaluator:
     """The probability of the region where the function was found undefined."""
     notes: dict[str, str] = field(default_factory=dict)
     """Warnings, by subject."""
+    importing: float = 0.0
+    """Seconds spent on imports, which do not count as analysis."""
     _nearest_failure: float = np.inf
     _inspections: int = 0
 
@@ -64,7 +66,8 @@ class Evaluator:
 
     def __call__(self, x: Floats) -> Floats:
         """(y - centre)/unit. Where y is undefined with negligible probability, it counts as the centre."""
-        return np.nan_to_num(self.defined(x), copy=False, nan=0.0, posinf=1e150, neginf=-1e150)
+        y = self.defined(x)
+        return y if np.isfinite(y).all() else np.nan_to_num(y, copy=False, posinf=1e150, neginf=-1e150)
 
     def defined(self, x: Floats) -> Floats:
         """The same, with NaN where y is undefined."""
@@ -180,9 +183,14 @@ class Evaluator:
         self._ends[i, side] = (min if side else max)(limit, self._ends[i, side])
         name = list(self.inputs)[i]
         self.notes[f"pole {i}"] = (
-            f"{self.output} grows without bound near {name} = {round(pole / abs(limit or 1), 6) * abs(limit or 1) + 0:.4g}, so strictly it has no "
-            f"finite variance. That has a probability under 1e-8, and {name} is trimmed at {limit:.4g}."
+            f"{self.output} grows without bound near {self.place(i, pole)}, so strictly it has no finite variance. "
+            f"That has a probability under 1e-8, and {name} is trimmed at {limit:.4g}."
         )
+
+    def place(self, i: int, value: float) -> str:
+        """A value of input i for a message, without the digits that only the search for it left."""
+        spread = self.marginals[i].moments[1]
+        return f"{list(self.inputs)[i]} = {round(value / spread, 6) * spread + 0:.5g}"
 
     def infinite_variance(self, where: str) -> ModelError:
         return ModelError(

@@ -125,6 +125,9 @@ Grid = PanelGrid | LevelGrid
 def _split(psi: Floats, values: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The coefficients of `values` on the orthonormal rows `psi`, and the rest in as few slices as it needs."""
     coefficients = psi @ values
-    _, strengths, directions = np.linalg.svd(values - psi.T @ coefficients, full_matrices=False)
-    rest = (strengths[:, None] * directions)[strengths > 1e-11 * np.linalg.norm(values)]
+    rest = values - psi.T @ coefficients
+    wide = rest.shape[0] < rest.shape[1]
+    shares, directions = np.linalg.eigh(rest @ rest.T if wide else rest.T @ rest)
+    needed = shares > max(1e-22 * np.square(values).sum(), 1e-15 * shares[-1])
+    rest = directions.T[needed] @ rest if wide else np.sqrt(shares[needed, None]) * directions.T[needed]
     return coefficients.reshape(-1, *shape[1:]), rest.reshape(-1, *shape[1:])

@@ -10,12 +10,14 @@ from ..expansions.train import TensorTrain
 from ..inputs.families import Levels
 from .cross import MAX_RANK, Cross, sweep
 from .evaluator import Evaluator
-from .grid import Grid, LevelGrid
+from .grid import Grid, LevelGrid, PanelGrid
 from .mixture import draw
 from .refinement import Lines, Refined, refine
 from .survey import Survey, twins
 
 _GOAL = 2e-8
+_MANY, _LESSER_GOAL = 600_000, 4e-6
+"""After this many evaluations, further digits are not worth the wait."""
 _WORK = 1.5e9
 """The operations that one sweep may take."""
 
@@ -41,7 +43,9 @@ def approximations(f: Evaluator, found: Survey, order: list[int], rng: np.random
         f.stage = "Adapting the grids"
         floor = found.noise / scale
         tolerance = _GOAL / 4 / np.sqrt(f.N)
-        lines = Lines(anchors, scale, tolerance, found.noise, found.smooth, typical=not errors)
+        # A pole inflates the first estimate of the scale, and would then pass for resolved.
+        reference = scale if errors else min(scale, max(1e3 * found.bulk_scale or scale, 1e-100))
+        lines = Lines(anchors, reference, tolerance, found.noise, found.smooth, typical=not errors)
         grids: list[Grid] = []
         for i, marginal in enumerate(f.marginals):
             if isinstance(marginal.family, Levels):
@@ -61,17 +65,23 @@ def approximations(f: Evaluator, found: Survey, order: list[int], rng: np.random
         f.stage = "Checking at fresh points"
         error, worst = _validate(f, cross, train.std, found, grids, rng)
         errors.append(error)
+        train.negligible = max(train.negligible, 1e-4 * min(error, 1.0) ** 2)
         scale = train.std if error < 0.5 and train.std > 0 else scale
-        final = error < max(_GOAL, 30 * found.noise / scale)
+        final = error < max(_GOAL if f.count < _MANY else _LESSER_GOAL, 30 * found.noise / scale)
         yield LowRank(train, error, sum(grid.unresolved for grid in refined.values()), final)
         growing = any(full and len(p.T) < MAX_RANK for full, p in zip(cross.saturated, cross.pivots, strict=True))
         stalled = len(errors) > 2 and min(errors[-2:]) > min(errors[:-2]) / 3
-        if final or (stalled and not (growing and found.smooth)):
+        crowded = any(grid.full for grid in refined.values())
+        hopeless = not found.smooth and f.explain is None and error > (0.01 if len(errors) == 1 else 1e-3)
+        if final or (stalled and not (growing and found.smooth and error < 10)) or (hopeless and _spent(f)) or crowded:
             return
-        anchors, extra = (
-            f.points(twins(rng, worst[:, :3], 1e-3 if found.smooth else 0.05)),
-            np.hstack([f.points(worst), f.points(found.anchors[:, 6::2])]),
-        )
+        anchors = f.points(twins(rng, worst[:, :3], 1e-3 if found.smooth else 0.05))
+        extra = f.points(np.hstack([worst, found.anchors[:, 6::2]]))
+
+
+def _spent(f: Evaluator) -> bool:
+    """Whether a function with a kink across inputs has had enough of a chance to be of low rank all the same."""
+    return f.count > 20_000 + 3000 * f.N
 
 
 def _columns(f: Evaluator, earlier: Cross | None, extra: Floats, rng: np.random.Generator) -> list[Floats]:
@@ -89,14 +99,21 @@ def _columns(f: Evaluator, earlier: Cross | None, extra: Floats, rng: np.random.
 def _work(f: Evaluator, order: list[int], grids: list[Grid], columns: list[Floats], earlier: Cross | None) -> float:
     ranks = [1, *(len(p.T) for p in earlier.pivots[::-1])] if earlier else [3] * f.N
     widths = [*(len(points.T) for points in columns), 1]
-    return sum(r * len(grids[i].nodes) * w * (f.cost + 2 * w) for r, i, w in zip(ranks, order, widths, strict=True))
+    return sum(
+        r * len(grids[i].nodes) * w * (f.cost + 2 * w + bool(earlier) * len(grids[i].nodes))
+        for r, i, w in zip(ranks, order, widths, strict=True)
+    )
 
 
 def _validate(
     f: Evaluator, cross: Cross, std: float, found: Survey, grids: list[Grid], rng: np.random.Generator
 ) -> tuple[float, Floats]:
     """The relative root mean square error, and the scores of the points that add most to it."""
-    z, weights = draw(rng, f.N, 1200, found.spots, grids)
+    cuts = [
+        np.append(marks, [panel.start for panel in grid.panels[1:]] if isinstance(grid, PanelGrid) else [])
+        for marks, grid in zip(found.cuts, grids, strict=True)
+    ]
+    z, weights = draw(rng, f.N, 1200, found.spots, cuts)
     t = np.array([marginal.family.at(row) for marginal, row in zip(f.marginals, z, strict=True)])
     y = f.defined(f.inside(np.array([marginal.value(row) for marginal, row in zip(f.marginals, t, strict=True)])))
     roots, y = np.sqrt(weights) * ~np.isnan(y), np.nan_to_num(y)

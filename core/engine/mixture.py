@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..inputs.families import Normal
-from .grid import Grid, Panel, PanelGrid
 
 _WIDE = 3.0
 
@@ -21,20 +20,44 @@ class Spot:
     widths: Floats
 
 
+class Cells:
+    """The stretches of one input's score between `cuts`."""
+
+    def __init__(self, cuts: Floats) -> None:
+        cuts = np.unique(cuts)
+        self.cuts = cuts[np.diff(cuts, prepend=-np.inf) > 1e-13]
+        start, stop = np.append(-np.inf, self.cuts), np.append(self.cuts, np.inf)
+        self._below, self._above = special.ndtr(start), special.ndtr(-stop)
+        masses = np.where(start > 0, special.ndtr(-start) - self._above, special.ndtr(stop) - self._below)
+        self.masses = np.maximum(masses, np.finfo(float).tiny)
+
+    def __len__(self) -> int:
+        return len(self.masses)
+
+    def at(self, cells: Integers, fraction: Floats | float) -> Floats:
+        """The scores with this fraction of each cell's probability below them."""
+        mass = self.masses[cells]
+        return Normal().between(self._below[cells] + mass * fraction, self._above[cells] + mass * (1 - fraction))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.at(rng.integers(len(self), size=size), rng.uniform(1e-9, 1 - 1e-9, size))
+
+
 def draw(
-    rng: np.random.Generator, N: int, size: int, spots: Sequence[Spot], grids: Sequence[Grid] = ()
+    rng: np.random.Generator, N: int, size: int, spots: Sequence[Spot], cuts: Sequence[Floats] = ()
 ) -> tuple[Floats, Floats]:
     """About `size` scores, of shape (N, n), and weights that add up to about 1.
 
     They mix plain points, points with one input or all spread wide, points in each spot, and points that fall in
-    every panel of a grid equally often, along one input or along all. No weight passes 2.5/n.
+    every cell between an input's `cuts` equally often, along one input or along all.
+    No weight passes 2.5/n.
     """
-    split = {i: grid.panels for i, grid in enumerate(grids) if isinstance(grid, PanelGrid) and len(grid.panels) > 1}
+    split = {i: Cells(scores) for i, scores in enumerate(cuts) if len(scores)}
     spots = [Spot(np.zeros(N), np.full(N, np.sqrt(1 + 4 / np.sqrt(N)))), *spots]
     few = size // 8
-    panels = sum(map(len, split.values()))
+    cells = sum(map(len, split.values()))
     counts = [few] + [max(size // 4 // len(spots), 12)] * (len(spots) - 1)
-    along_one, along_all = (max(2 * few, min(6 * panels, 4 * size)), 2 * few) if split else (0, 0)
+    along_one, along_all = (max(2 * few, min(6 * cells, 4 * size)), 2 * few) if split else (0, 0)
     special_points = few + sum(counts) + along_one + along_all
     plain = max(size // 2, 2 * special_points // 3)
     z = rng.standard_normal((N, plain + special_points))
@@ -42,8 +65,8 @@ def draw(
     blocks[1][rng.integers(N, size=few), np.arange(few)] *= _WIDE
     owners = rng.choice(np.repeat(list(split), list(map(len, split.values()))), along_one) if split else np.empty(0)
     for i, parts in split.items():
-        blocks[2][i, owners == i] = _in_panels(rng, parts, np.count_nonzero(owners == i))
-        blocks[3][i] = _in_panels(rng, parts, along_all)
+        blocks[2][i, owners == i] = parts.draw(rng, np.count_nonzero(owners == i))
+        blocks[3][i] = parts.draw(rng, along_all)
     for block, spot in zip(blocks[4:], spots, strict=True):
         block[:] = spot.centre[:, None] + spot.widths[:, None] * block
 
@@ -55,17 +78,7 @@ def draw(
         distances = np.square((z - spot.centre[:, None]) / spot.widths[:, None]) / 2
         logs.append(np.log(count) + (half_squares - distances).sum(axis=0) - np.log(spot.widths).sum())
     if split:
-        rarity = np.array([1 / _masses(parts, z[i]) for i, parts in split.items()])
-        logs.append(np.log(along_one / panels * rarity.sum(axis=0)))
+        rarity = np.array([1 / parts.masses[np.searchsorted(parts.cuts, z[i])] for i, parts in split.items()])
+        logs.append(np.log(along_one / cells * rarity.sum(axis=0)))
         logs.append(np.log(along_all) + np.log(rarity).sum(axis=0) - np.log(list(map(len, split.values()))).sum())
     return z, np.exp(-np.logaddexp.reduce(logs))
-
-
-def _masses(panels: Sequence[Panel], z: Floats) -> Floats:
-    return np.array([panel.mass for panel in panels])[np.searchsorted([panel.start for panel in panels[1:]], z)]
-
-
-def _in_panels(rng: np.random.Generator, panels: Sequence[Panel], size: int) -> Floats:
-    start, stop, mass = np.array([(p.start, p.stop, p.mass) for p in panels])[rng.integers(len(panels), size=size)].T
-    u = rng.uniform(1e-9, 1 - 1e-9, size)
-    return Normal().between(special.ndtr(start) + mass * u, special.ndtr(-stop) + mass * (1 - u))

@@ -10,7 +10,7 @@ from .evaluator import NEGLIGIBLE_SCORE, Evaluator
 from .grid import Panel, PanelGrid
 
 _WHOLE_NODES, _PART_NODES, _LAST_MODES = 40, 20, 4
-_MOST_PANELS = 700
+_MOST_PANELS = 500
 _EDGE_SCORES = np.array([2.5, 3.5, 4.5, 5.5, 7.0])
 _TAIL_SCORES = np.array([6.2, 8.0, 10.0, 13.0, 17.0, 22.0, 28.0, 36.0])
 _BESIDE = np.array([1e-2, 1e-4, 1e-7, 1e-10])
@@ -58,6 +58,10 @@ class Refined:
     grid: PanelGrid
     unresolved: float
 
+    @property
+    def full(self) -> bool:
+        return len(self.grid.panels) > _MOST_PANELS
+
 
 def refine(f: Evaluator, i: int, lines: Lines, landmarks: Floats, earlier: Refined | None) -> Refined:
     """The grid of input i, at least as fine as an `earlier` one. `landmarks` are scores where trouble is likely."""
@@ -82,6 +86,9 @@ def _stencil(panel: Panel, landmarks: tuple[float, ...]) -> tuple[Floats, Floats
     )
     scores = np.append(-low, high)
     probes, weights = panel.family.at(scores), np.exp(-(scores**2) / 2) / 2.5
+    for score, edge in zip((panel.start, panel.stop), panel.family.support, strict=True):
+        if np.isfinite(score):  # A jump at a cut is placed only to round-off, so a probe that close may be across it.
+            weights[np.abs(probes - edge) < 2e-14 * abs(edge)] = 0
     if landmarks:
         offsets = np.append(-_BESIDE, _BESIDE)
         near = np.array(landmarks)[:, None] + offsets
@@ -147,9 +154,12 @@ class _Refinement:
         readings = []
         for (panel, depth), (points, to_modes, predict, roots) in zip(panels, stencils, strict=True):
             values, probed, rest = rest[: len(to_modes)], rest[len(to_modes) : len(points)], rest[len(points) :]
-            modes = to_modes @ values
+            # On a narrow panel the nodes are rounded, and a constant would leak into the other modes.
+            level = values[len(values) // 2]
+            modes = to_modes @ (values - level)
             errors = np.square(modes[-_LAST_MODES:]).sum(axis=0) * (len(modes) > 2 * _LAST_MODES)
-            errors += np.square(probed * roots[:, None] - predict @ modes).sum(axis=0)
+            errors += np.square((probed - level) * roots[:, None] - predict @ modes).sum(axis=0)
+            modes[0] += level
             errors[errors < np.square(self._round_off(panel, modes))] = 0
             readings.append(_Reading(panel, values, modes * np.sqrt(panel.mass), errors * panel.mass, depth))
         return readings
@@ -229,11 +239,5 @@ class _Refinement:
         if error > 1e-3 and blows_up:
             name, end = list(self.f.inputs)[self.i], self.marginal.support[int(score > 0)]
             place = end if is_tail else float(self.marginal.at(np.array([score]))[0])
-            place = (
-                round(place / self.marginal.moments[1], 6) * self.marginal.moments[1] + 0
-                if np.isfinite(place)
-                else place
-            )
-            raise self.f.infinite_variance(
-                f"near {name} = {place:.5g}" if np.isfinite(place) else f"in the tail of {name}"
-            )
+            where = f"near {self.f.place(self.i, place)}" if np.isfinite(place) else f"in the tail of {name}"
+            raise self.f.infinite_variance(where)

@@ -1,5 +1,7 @@
 """The fallback for functions that are not of low rank: pick-freeze estimates on scrambled Sobol' points."""
 
+import importlib
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +15,9 @@ from .survey import Survey
 REPLICATES = 16
 _COVERAGE = 6.0
 """Standard errors in the stated accuracy. With 16 replicates, an estimate strays further 2 times in 100,000."""
+_GOAL = 8e-4
+_WORK, _SMOOTH_WORK = 8e8, 6e9
+"""The operations allowed. They, and not the clock, end the sampling, so that a result can be repeated."""
 _BITS = 30
 
 
@@ -27,6 +32,37 @@ class ScrambledSobol:
     def __call__(self, size: int, copy: int = 0) -> Floats:
         """The next `size` points of a copy, with shape (dimensions, size)."""
         return special.ndtri(np.ascontiguousarray(self._sequences[copy].random(size).T) + 2.0 ** -(_BITS + 1))
+
+
+def prepare(f: Evaluator) -> None:
+    """Import the sequence now, on the evaluator's account, so that the time reported is that of the analysis."""
+    started = time.perf_counter()
+    importlib.import_module("scipy.stats.qmc")
+    f.importing += time.perf_counter() - started
+
+
+class _Quantiles:
+    """Points from scores, by a table: the exact quantiles of a gamma or a beta cost more than most functions."""
+
+    _REACH, _STEPS = 6.25, 2**13
+
+    def __init__(self, f: Evaluator) -> None:
+        scores = np.linspace(-self._REACH, self._REACH, self._STEPS + 1)
+        tables = {marginal: marginal.at(scores) for marginal in set(f.marginals)}
+        self._marginals = f.marginals
+        self._table = f.inside(np.array([tables[marginal] for marginal in f.marginals]))
+        self._slopes = np.diff(self._table)
+
+    def __call__(self, z: Floats) -> Floats:
+        position = (z + self._REACH) * (self._STEPS / 2 / self._REACH)
+        cell, x = position.astype(np.intp), np.empty(z.shape)
+        position -= cell
+        for i, marginal in enumerate(self._marginals):
+            if marginal.discrete:
+                x[i] = marginal.at(z[i])
+            else:
+                x[i] = self._table[i].take(cell[i]) + self._slopes[i].take(cell[i]) * position[i]
+        return x
 
 
 @dataclass(frozen=True)
@@ -47,9 +83,9 @@ class Sampled:
 def sample(f: Evaluator, found: Survey, rng: np.random.Generator) -> Sampled:
     """Double the points until the accuracy is good or the work allowed is done. Raises `Exhausted` if none fit."""
     f.stage = "Sampling: the function is not of low rank"
-    sequences = ScrambledSobol(2 * f.N, rng, REPLICATES)
+    prepare(f)
+    sequences, quantiles = ScrambledSobol(2 * f.N, rng, REPLICATES), _Quantiles(f)
     point_cost = (1.25 * f.N + 2) * (f.cost + 8) + 60 * f.N
-    work, goal = (6e9, 7e-4) if found.smooth else (1.1e9, 1e-3)
     sums, size, largest = np.zeros((REPLICATES, 2 + 3 * f.N)), 0, np.empty(0)
     block = 2 ** int(np.clip(np.log2(2**17 / f.N), 7, 12))
     result = None
@@ -58,7 +94,8 @@ def sample(f: Evaluator, found: Survey, rng: np.random.Generator) -> Sampled:
         try:
             for copy in range(REPLICATES):
                 for start in range(0, more, block):
-                    added, values = _pick_freeze(f, sequences(min(block, more - start), copy), rng)
+                    z = sequences(min(block, more - start), copy)
+                    added, values = _pick_freeze(f, quantiles(z[: f.N]), quantiles(z[f.N :]), rng)
                     sums[copy] += added
                     largest = np.append(largest, np.abs(values))
                     largest = np.partition(largest, -64)[-64:]
@@ -69,14 +106,16 @@ def sample(f: Evaluator, found: Survey, rng: np.random.Generator) -> Sampled:
         size += more
         result = _estimates(sums / size, f.N, _has_heavy_tail(largest, size))
         spent = REPLICATES * size * point_cost
-        if size >= 256 and (2 * spent > work or (result.accuracy < goal and spent > 1e8)):
+        # A smooth function may take longer, while the goal is within reach.
+        hopeful = found.smooth and result.accuracy * (spent / _SMOOTH_WORK) ** 0.75 < _GOAL
+        done = 2 * spent > (_SMOOTH_WORK if hopeful else _WORK) or (result.accuracy < _GOAL and spent > 1e8)
+        if size >= 256 and (done or (result.heavy_tail and size >= 8192)):
             return _with_unseen(f, result, size, found, rng, cut_short=False)
 
 
-def _pick_freeze(f: Evaluator, z: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _pick_freeze(f: Evaluator, a: Floats, b: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Sums for the mean, the mean square, and each input's first-order (Saltelli), total (Jansen) and Shapley (Goda)
     numerator; and the values at the plain points."""
-    a, b = f.points(z[: f.N]), f.points(z[f.N :])
     at_a, at_b = f(a), f(b)
     first, total, shapley = np.zeros((3, f.N))
     mixed = a.copy()
@@ -85,7 +124,7 @@ def _pick_freeze(f: Evaluator, z: Floats, rng: np.random.Generator) -> tuple[Flo
         change = f(mixed) - at_a
         mixed[i] = a[i]
         first[i], total[i] = at_b @ change, change @ change / 2
-    count = z.shape[1] // 4
+    count = a.shape[1] // 4
     columns, before, mixed = np.arange(count), at_a[:count], a[:, :count].copy()
     for step in np.argsort(rng.random((f.N, count)), axis=0):
         mixed[step, columns] = b[step, columns]

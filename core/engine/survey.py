@@ -8,25 +8,29 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats
+from ..inputs.families import Levels
+from ..language.program import Program
 from ..language.signals import Signals
 from .evaluator import NEGLIGIBLE_SCORE, Evaluator
 from .landmarks import crossings, landmarks
-from .mixture import Spot, draw
+from .mixture import Cells, Spot, draw
 
 _EIGHTH_DIFFERENCE = np.array([(-1) ** k * comb(8, k) for k in range(9)]) / np.sqrt(comb(16, 8))
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`scale` (about the standard deviation) and `noise` are in the evaluator's units.
+    """`scale` (about the standard deviation), `bulk_scale` (that of a plain sample) and `noise` are in the evaluator's units.
 
-    `anchors` are the scores of twin points to draw lines through. `smooth` means that no branch changes along a
+    `cuts` are the likely landmarks, and the boundaries between levels. `anchors` are the scores of twin points to draw lines through. `smooth` means that no branch changes along a
     boundary that involves several inputs.
     """
 
     scale: float
+    bulk_scale: float
     noise: float
     landmarks: list[Floats]
+    cuts: list[Floats]
     spots: list[Spot]
     anchors: Floats
     smooth: bool
@@ -47,11 +51,14 @@ def survey(f: Evaluator, signals: Signals | None, z: Floats, y: Floats, rng: np.
     hot = _hot_points(f, lambda x: f(x)[None] + f.centre, z[:, 0])
     if signals and signals.products:
         hot += _hot_points(f, signals.products, z[:, 0])
-    spots = [Spot(point, np.ones(N)) for point in hot + rare]
+    cuts = [_cuts(marginal.family, row) for marginal, row in zip(f.marginals, marks, strict=True)]
+    gates = [spot for gate in (signals.gates if signals else ()) if (spot := _opening(f, gate, cuts, z))]
+    spots = [Spot(point, np.ones(N)) for point in hot + rare] + gates
 
-    wider, weights = draw(rng, N, 256, spots)
+    wider, weights = draw(rng, N, 256, spots, cuts)
     values = f(f.points(wider))
-    spread = max(_deviation(values, weights), _deviation(defined - f.centre, np.ones(len(defined))))
+    bulk = _deviation(defined - f.centre, np.ones(len(defined)))
+    spread = max(_deviation(values, weights), bulk)
     narrow, height = _narrow_features(f, marks, [c.point for c in switches], spread, rng)
     f.unit = max(spread, 1e-30 * height) or abs(f.centre) or 1.0
     for point, free in narrow:
@@ -60,10 +67,35 @@ def survey(f: Evaluator, signals: Signals | None, z: Floats, y: Floats, rng: np.
     chosen = [z[:, 1:4], *(point[:, None] + 0.5 * rng.standard_normal((N, 1)) for point in hot)]
     anchors = [twins(rng, np.hstack(chosen)), *(twins(rng, 1.1 * point[:, None]) for point in rare)]
     anchors += [twins(rng, point[:, None], 1e-4) for point, _ in narrow]
+    anchors += [twins(rng, gate.centre[:, None], 1e-9) for gate in gates]
     smooth = signals is not None and not any(
         signals.branching[c.signal] and np.linalg.norm(c.point) < 7 for c in switches
     )
-    return Survey(max(spread / f.unit, 1e-100), _noise(f, z[:, :7], rng), marks, spots, np.hstack(anchors), smooth)
+    scale, noise = max(spread / f.unit, 1e-100), _noise(f, z[:, :7], rng)
+    return Survey(scale, bulk / f.unit, noise, marks, cuts, spots, np.hstack(anchors), smooth)
+
+
+def _cuts(family: object, marks: Floats) -> Floats:
+    if isinstance(family, Levels):
+        marks = special.ndtri(np.cumsum(family.weights[:-1])) if min(family.weights) < 0.05 else marks
+    return marks[np.abs(marks) < 8]
+
+
+def _opening(f: Evaluator, factors: Program, cuts: list[Floats], z: Floats) -> Spot | None:
+    """The likeliest box where none of the factors is zero, if a plain sample `z` hardly meets it."""
+    if np.mean((factors(f.points(z)) != 0).all(axis=0)) > 0.05:
+        return None
+    centre, widths = z[:, 0].copy(), np.ones(f.N)
+    for i in np.flatnonzero([len(scores) for scores in cuts]):
+        cells = Cells(cuts[i])
+        every = np.arange(len(cells))
+        trials = np.tile(centre[:, None], len(cells))
+        trials[i] = cells.at(every, 0.5)
+        opened = np.count_nonzero(factors(f.points(trials)), axis=0)
+        if np.ptp(opened):
+            best = np.lexsort((cells.masses, opened))[-1:]
+            centre[i], widths[i] = trials[i, best[0]], (cells.at(best, 0.75) - cells.at(best, 0.25))[0] / 2
+    return Spot(centre, widths) if factors(f.points(centre[:, None])).all() else None
 
 
 def _deviation(values: Floats, weights: Floats) -> float:

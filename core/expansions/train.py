@@ -56,11 +56,13 @@ class TensorTrain:
     """The function that is the product of `cores` in `bases`, taken along the inputs in `order`, standardised.
 
     The cores are made right-orthogonal, so the trace of a Gram matrix is the share of all terms that begin that way.
+    Shares under `negligible` are dropped from the spectrum; a rough train may raise it.
     """
 
     def __init__(self, order: Sequence[int], bases: Sequence[LocalBasis], cores: Sequence[Floats]) -> None:
         self._order, self._bases, self._local = np.array(order), list(bases), _right_orthogonal(cores)
         self._place = np.argsort(self._order)
+        self.negligible = _NEGLIGIBLE
         self._cores = [_projected(basis, core) for basis, core in zip(bases, self._local, strict=True)]
         means = self._means
         self.mean = float(means[0][-1][0])
@@ -81,7 +83,7 @@ class TensorTrain:
         return before, after[::-1]
 
     def cells(self, index_set: str) -> Floats:
-        states, grams = deque(_sweep(self._cores, index_set, np.ones(_SIDE**2, bool)), maxlen=1)[0]
+        states, grams = deque(_sweep(self._cores, index_set, np.ones(_SIDE**2, bool), self.negligible), maxlen=1)[0]
         shares = np.zeros(_SIDE**2)
         shares[states] = np.maximum(grams[:, 0, 0], 0)
         shares[0] = 0
@@ -117,8 +119,8 @@ class TensorTrain:
         top = BEYOND if truncation.S is None else truncation.S
         s, level = np.divmod(np.arange(_SIDE**2), _SIDE)
         kept = (s <= top) & (level <= truncation.m)
-        forward = list(_sweep(self._cores, truncation.index_set, kept))
-        backward = list(_sweep([core.mirrored for core in self._cores[::-1]], truncation.index_set, kept))[::-1]
+        forward = list(_sweep(self._cores, truncation.index_set, kept, self.negligible))
+        backward = list(_sweep([core.mirrored for core in self._cores[::-1]], truncation.index_set, kept, 1e-30))[::-1]
         joined, without = next_level(truncation.index_set), []
         for core, (before, left), (after, right) in zip(self._cores, forward, backward[1:], strict=False):
             fits = np.minimum(s[before, None] + s[after], BEYOND) <= top
@@ -246,7 +248,7 @@ def _beam(shares: Floats, width: int, least: float = _NEGLIGIBLE) -> tuple[Integ
     return np.append(0, alive), bound
 
 
-def _sweep(cores: Sequence[_Core], index_set: str, wanted: Mask) -> Iterator[tuple[Integers, Floats]]:
+def _sweep(cores: Sequence[_Core], index_set: str, wanted: Mask, least: float) -> Iterator[tuple[Integers, Floats]]:
     """Before and after each core: the cells (s, level) in use, flattened, and a Gram matrix for each."""
     table = next_level(index_set)
     states, grams = np.zeros(1, int), np.ones((1, 1, 1))
@@ -256,17 +258,17 @@ def _sweep(cores: Sequence[_Core], index_set: str, wanted: Mask) -> Iterator[tup
         s, level = np.divmod(states, _SIDE)
         targets = np.minimum(s + (core.degrees[:, None] > 0), BEYOND) * _SIDE + table[level][:, core.degrees].T
         shares = (core.slices @ core.slices.mT).reshape(count, -1) @ grams.reshape(len(grams), -1).T
-        alive = (shares > _NEGLIGIBLE) & wanted[targets]
+        alive = (shares > least) & wanted[targets]
         alive[0, 0] = True
-        slice_of, state_of = np.nonzero(alive)
         states, target_of = np.unique(targets[alive], return_inverse=True)
-        grown = np.zeros(len(states) * after**2)
-        step = max(2**21 // max(r, after) ** 2, 1)
-        for start in range(0, len(slice_of), step):
+        order = np.argsort(target_of, kind="stable")
+        (slice_of, state_of), target_of = np.array(np.nonzero(alive))[:, order], target_of[order]
+        grown = np.zeros((len(states), after**2))
+        step = int(np.clip(2**15 // max(r, after) ** 2, 16, 256))
+        for start in range(0, len(order), step):
             part = slice(start, start + step)
-            matrices = core.slices[slice_of[part]]
-            carried = matrices.mT @ grams[state_of[part]] @ matrices
-            cells = target_of[part, None] * after**2 + np.arange(after**2)
-            grown += np.bincount(cells.ravel(), carried.ravel(), len(grown))
+            matrices, rows = core.slices[slice_of[part]], target_of[part]
+            carried = (matrices.mT @ grams[state_of[part]] @ matrices).reshape(len(rows), -1)
+            grown[rows[0] : rows[-1] + 1] += (np.arange(rows[0], rows[-1] + 1)[:, None] == rows) @ carried
         grams = grown.reshape(-1, after, after)
         yield states, grams

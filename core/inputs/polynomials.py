@@ -1,6 +1,6 @@
 """Orthonormal polynomials and Gauss rules for any family, by Lanczos' method on a fine discretisation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 
 from ..arrays import Floats
 from ..truncation import MAX_ORDER
-from .families import MAX_SCORE, Family, Levels, Part
+from .families import MAX_SCORE, Family, Levels, Part, Uniform
 
 _NODES, _WEIGHTS = legendre.leggauss(16)
 _TOP_MODES = legendre.legvander(_NODES, 15)[:, 14:] * _WEIGHTS[:, None]
@@ -79,6 +79,10 @@ def polynomials(family: Family, degree: int = MAX_ORDER) -> Polynomials:
     if isinstance(family, Levels):
         values = np.array(family.values)
         return _lanczos(family.score(values), values, np.array(family.weights), degree)
+    if isinstance(family, Part) and isinstance(family.of, Uniform):
+        whole, low, width = polynomials(family.of, degree), family.support[0], family.mass
+        mean, points = low + width * whole.mean, low + width * whole.points
+        return replace(whole, mean=mean, std=width * whole.std, points=points, _rules={})
     mesh = _first_mesh(family)
     for _ in range(20):
         half = np.diff(mesh)[:, None] / 2

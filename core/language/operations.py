@@ -74,5 +74,7 @@ GENTLE = {"+", "-", "*", "square", "negative", "positive", "sin", "cos", "radian
 """Operations that cannot make a narrow feature out of broad ones."""
 SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
 """Operations that change branch where two arguments cross."""
+ON_OFF = SWITCHES | {"==", "!=", "floor", "ceil", "round", "sign"}
+"""Operations that can be zero over a whole region."""
 ZERO_SWITCHES = {"abs", "sign", "sqrt", "log", "log10", "log2", "power", "/"}
 """Operations that change branch, or fail, where an argument crosses zero."""

@@ -1,14 +1,16 @@
 """What a model's text gives away about where its function may misbehave, which evaluation alone could miss."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from .operations import GENTLE, SWITCHES, ZERO_SWITCHES
+from .operations import GENTLE, ON_OFF, SWITCHES, ZERO_SWITCHES
 from .program import Graph, Program, Step, Value, ancestry
 
 _MOST_PER_INPUT = 24
 _MOST_SWITCHES = 32
+_MOST_GATES = 8
 
 
 @dataclass(frozen=True)
@@ -18,7 +20,8 @@ class Signals:
     Each of `single` depends on one input, named in `owners`: kinks, jumps, poles and peaks sit at its zeros and
     extrema. Each of `joint` depends on several, and changes sign where the function changes branch (`branching`),
     or may have a pole or a ridge. Each of `products` has so many factors that its variance may sit where no random
-    point falls. In `order`, inputs that interact directly stand side by side.
+    point falls. Each of `gates` holds the factors of a product that is zero unless several switches are all on.
+    In `order`, inputs that interact directly stand side by side.
     """
 
     single: Program | None
@@ -26,6 +29,7 @@ class Signals:
     joint: Program | None
     branching: tuple[bool, ...]
     products: Program | None
+    gates: tuple[Program, ...]
     order: tuple[int, ...]
 
 
@@ -53,8 +57,22 @@ def signals_of(graph: Graph, output: Step, N: int) -> Signals:
         Program(joint, N) if joint else None,
         tuple(zeros[step] for step in joint),
         Program(products[-4:], N) if products else None,
+        tuple(Program(gate, N) for gate in _gates(steps)[-_MOST_GATES:]),
         _order(steps, N),
     )
+
+
+def _gates(steps: list[Step]) -> list[list[Step]]:
+    switched: set[Step] = set()
+    gates: dict[Step, list[Step]] = {}
+    for step in steps:
+        arguments = [argument for argument in step.arguments if isinstance(argument, Step)]
+        if step.operation in ON_OFF or not switched.isdisjoint(arguments):
+            switched.add(step)
+        if step in switched and step.operation in ("*", "and", "where"):
+            gated = arguments[:2] if step.operation == "where" else arguments
+            gates[step] = [f for a in gated if a in switched for f in gates.pop(a, [a])]
+    return [factors for step, factors in gates.items() if len(factors) > 1 and step.inputs.bit_count() > 1]
 
 
 def _order(steps: list[Step], N: int) -> tuple[int, ...]:
@@ -94,8 +112,8 @@ def _is_rescaling(step: Step) -> bool:
 def _crossings(graph: Graph, step: Step) -> list[Value]:
     """Values that are zero where `step` changes branch."""
     operation, arguments = step.operation, step.arguments
-    if operation in SWITCHES and len(arguments) == 2:
-        return [graph.apply("-", *arguments)]
+    if operation in SWITCHES:
+        return [graph.apply("-", *pair) for pair in pairwise(arguments[:_MOST_SWITCHES])]
     if operation in ZERO_SWITCHES:
         return [arguments[operation == "/"]]
     if operation in ("floor", "ceil", "round", "mod"):

@@ -1,0 +1,105 @@
+"""Hard models with derived answers, and seeded families of more."""
+
+import numpy as np
+
+from .truth import maximum, products, ridge, wave
+
+U, V, G = "uniform(0, 1)", "uniform(-1, 1)", "normal(0, 1)"
+
+SEPARABLE = {
+    "a kink off centre": lambda: products([U, U], {0: "abs(x - 0.3137)", 1: "1 + x"}, breaks=[0.3137]),
+    "a kink near an edge": lambda: products([U, U], {0: "1e5*max(x - 0.9993, 0)"}, {1: "x"}, breaks=[0.9993]),
+    "a kink in a normal tail": lambda: products([G, G], {0: "1e3*max(x - 4.2, 0)", 1: "x"}, {1: "x"}, breaks=[4.2]),
+    "a jump off centre": lambda: products([U, G], {0: "where(x > 0.7071, 2, -1)", 1: "exp(x)"}, breaks=[0.7071]),
+    "a rare jump": lambda: products([G, U], {0: "where(x > 5, 1000, 0)"}, {1: "x"}, breaks=[5]),
+    "a narrow window": lambda: products(
+        [U, U], {0: "where(abs(x - 0.42) < 1e-5, 100, 0)"}, {1: "x"}, breaks=[0.42 - 1e-5, 0.42 + 1e-5]
+    ),
+    "a staircase": lambda: products([U, U], {0: "floor(13*x)", 1: "x"}, breaks=np.arange(1, 13) / 13),
+    "a corner of jumps": lambda: products([U] * 4, dict.fromkeys(range(4), "where(x < 0.11, 1, 0)"), breaks=[0.11]),
+    "a far corner beside a trend": lambda: products(
+        [U] * 14, {**dict.fromkeys(range(14), "where(x > 0.6, 1, 0)"), 0: "100*(x > 0.6)"}, {1: "x"}, breaks=[0.6]
+    ),
+    "a small box": lambda: products(
+        [U] * 5, dict.fromkeys(range(5), "9*(abs(x - 0.3) < 0.01)"), {2: "x"}, breaks=[0.29, 0.31]
+    ),
+    "a cusp": lambda: products([U, U], {0: "sqrt(abs(x - 0.61))", 1: "x^2"}, breaks=[0.61]),
+    "a root at the edge": lambda: products([U, U], {0: "x^0.1"}, {0: "x", 1: "log(x)"}),
+    "an integrable pole": lambda: products([U, U], {0: "x^-0.1", 1: "1 + x"}),
+    "a steep front": lambda: products([V, V], {0: "tanh(500*(x - 0.2))"}, {0: "x", 1: "x"}, breaks=[0.2]),
+    "a fast wave": lambda: products([U, U], {0: "sin(300*x)"}, {1: "x"}),
+    "fast waves multiplied": lambda: products([U] * 3, {0: "sin(90*x)", 1: "cos(70*x)"}, {2: "sin(120*x)"}),
+    "a wave under a normal": lambda: products([G, U], {0: "cos(25*x)", 1: "x"}),
+    "a chirp": lambda: products([U, U], {0: "sin(150*x^2)", 1: "1 + x"}),
+    "a narrow peak": lambda: products([U, U], {0: "50*exp(-((x - 0.377)/1e-4)^2)"}, {1: "x"}, breaks=[0.377]),
+    "a narrow peak in three inputs": lambda: products(
+        [U] * 3, dict.fromkeys(range(3), "30*exp(-((x - 0.62)/0.002)^2)"), {0: "x"}, breaks=[0.62]
+    ),
+    "a resonance": lambda: products([U, G], {0: "1/((x - 0.45)^2 + 1e-6)", 1: "2 + x"}, breaks=[0.45]),
+    "even in every input": lambda: products([V] * 4, dict.fromkeys(range(4), "x^2"), {0: "cos(3*x)"}),
+    "odd in every input": lambda: products([G] * 6, dict.fromkeys(range(6), "x")),
+    "zero on the axes": lambda: products([V] * 5, {0: "x", 1: "x^3"}, {2: "sin(x)", 3: "x", 4: "x"}),
+    "the important inputs last": lambda: products(
+        [U] * 60, *({i: "1e-4*x"} for i in range(58)), {58: "sin(6*x)", 59: "exp(x)"}
+    ),
+    "a pair far apart": lambda: products([V] * 80, {0: "5*x", 79: "x"}, *({i: "x^2"} for i in range(80))),
+    "nested pairs": lambda: products([V] * 40, *({i: "x", 39 - i: "exp(x)"} for i in range(20))),
+    "a chain of pairs": lambda: products([G] * 30, *({i: "x^2", i + 1: "sin(x)"} for i in range(29))),
+    "two hundred inputs": lambda: products([U] * 200, {i: f"1 + (x - 0.5)/{i + 1}" for i in range(200)}),
+    "a long product": lambda: products([U] * 30, dict.fromkeys(range(30), "2*x")),
+    "an output near 1e-30": lambda: products([U, G], {0: "1e-30*exp(x)", 1: "x^2"}, {0: "1e-30*x"}),
+    "an output near 1e30": lambda: products([U, G], {0: "1e30*exp(x)", 1: "x^2"}, {0: "1e30*x"}),
+    "nanometres": lambda: products(["uniform(1e-9, 3e-9)"] * 2, {0: "x^3", 1: "1/x"}),
+    "far from zero": lambda: products(["normal(1e6, 2)", U], {0: "(x - 1e6)^2", 1: "x"}),
+    "a heavy lognormal": lambda: products(["lognormal(mu=0, sigma=2)", U], {0: "x", 1: "x"}),
+    "the square of a heavy lognormal": lambda: products(["lognormal(mu=0, sigma=2)", U], {0: "x^2", 1: "1 + x"}),
+    "a stretched tail": lambda: products(["weibull(shape=0.7, scale=1)", G], {0: "x^3"}, {0: "x", 1: "50*x"}),
+    "an exponential of a normal": lambda: products([G, G], {0: "exp(3*x)", 1: "exp(x)"}),
+    "singular densities": lambda: products(["beta(0.4, 0.7)", "gamma(shape=0.5, scale=2)"], {0: "x", 1: "sqrt(x)"}),
+    "six decades": lambda: products(["loguniform(1e-6, 1)", U], {0: "log(x)"}, {0: "1e-5/x", 1: "x"}),
+    "a truncated tail": lambda: products(["normal(0, 1, low=4)", "gumbel(loc=0, scale=1)"], {0: "x^2", 1: "atan(x)"}),
+    "one input": lambda: products([G], {0: "sin(x) + x^2"}),
+    "one input with a jump": lambda: products(["triangular(0, 0.2, 1)"], {0: "sign(x - 0.55)"}, breaks=[0.55]),
+    "a plane wave": lambda: wave([9, 7, 5, 3, 2, 1, 1, 1], 0.4),
+}
+DIAGONAL = {
+    "a diagonal kink": lambda: ridge("abs", [1, -1], 0.0),
+    "a ramp": lambda: ridge("ramp", [1, 2, 3, 0.5], 1.0),
+    "a failure in a thousand": lambda: ridge("step", [1, 1, 1], 5.35),
+    "a failure in a million": lambda: ridge("step", [2, 1], 10.6),
+    "a step in twenty inputs": lambda: ridge("step", 1 / np.arange(1, 21), 0.5),
+    "the largest of eight": lambda: maximum(8),
+}
+
+_UNIT_LAWS = [U, "beta(2, 5)", "triangular(0, 0.2, 1)", "normal(0.5, 0.4, low=0, high=1)"]
+_OPEN_LAWS = [G, "exponential(rate=2)", "lognormal(mean=1, std=0.3)"]
+_SHAPES = {
+    "peaks": "1/({a}^-2 + (x - {c})^2)",
+    "bumps": "exp(-{a}^2*(x - {c})^2)",
+    "kinks": "exp(-{a}*abs(x - {c}))",
+    "jumps": "where(x < {c}, 1 + {a}*x, 0.1)",
+    "waves": "sin({a}*x + 6*{c})",
+}
+FAMILIES = [*_SHAPES, "mixtures", "plane waves", "ridges"]
+
+
+def member(family, seed):
+    """One random function of a family. The first five are after Genz's test integrands."""
+    rng = np.random.default_rng([FAMILIES.index(family), seed])
+    N = int(rng.integers(2, 9))
+    if family == "plane waves":
+        return wave(rng.uniform(0.2, 12, N).round(2), round(rng.uniform(0, 6), 2))
+    if family == "ridges":
+        weights = rng.normal(size=N).round(2) + 0.005
+        level = round(rng.uniform(-1, 3) * np.linalg.norm(weights), 2)
+        return ridge(rng.choice(["step", "ramp", "abs"]), weights, level)
+    laws = rng.choice(_UNIT_LAWS + _OPEN_LAWS * (family == "mixtures"), N).tolist()
+    terms, breaks = [], {}
+    for _ in range(int(rng.integers(1, 4))):
+        terms.append({})
+        for i in rng.choice(N, rng.integers(1, N + 1), replace=False).tolist():
+            shape = _SHAPES.get(family) or rng.choice(list(_SHAPES.values()))
+            a, c = round(10 ** rng.uniform(0, 1.6), 2), round(rng.uniform(0.03, 0.97), 4)
+            terms[-1][i] = shape.format(a=a, c=c)
+            breaks.setdefault(i, []).append(c)
+    return products(laws, *terms, breaks=breaks)

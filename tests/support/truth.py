@@ -1,0 +1,162 @@
+"""Models whose answers follow from one-dimensional integrals. Nothing here uses the product."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, pairwise
+from math import factorial
+
+import numpy as np
+from scipy import special, stats
+
+FUNCTIONS = {name: getattr(np, name) for name in "sin cos exp log sqrt abs tanh floor sign where pi".split()}
+FUNCTIONS |= {"max": np.maximum, "min": np.minimum, "atan": np.arctan}
+_SIGMA = np.sqrt(np.log(1.09))
+LAWS = {
+    "uniform(0, 1)": stats.uniform(),
+    "uniform(-1, 1)": stats.uniform(-1, 2),
+    "uniform(1e-9, 3e-9)": stats.uniform(1e-9, 2e-9),
+    "normal(0, 1)": stats.norm(),
+    "normal(1e6, 2)": stats.norm(1e6, 2),
+    "normal(0.5, 0.4, low=0, high=1)": stats.truncnorm(-1.25, 1.25, 0.5, 0.4),
+    "normal(0, 1, low=4)": stats.truncnorm(4, np.inf),
+    "lognormal(mu=0, sigma=2)": stats.lognorm(2),
+    "lognormal(mean=1, std=0.3)": stats.lognorm(_SIGMA, scale=np.exp(-(_SIGMA**2) / 2)),
+    "loguniform(1e-6, 1)": stats.loguniform(1e-6, 1),
+    "beta(2, 5)": stats.beta(2, 5),
+    "beta(0.4, 0.7)": stats.beta(0.4, 0.7),
+    "gamma(shape=0.5, scale=2)": stats.gamma(0.5, scale=2),
+    "exponential(rate=2)": stats.expon(scale=0.5),
+    "triangular(0, 0.2, 1)": stats.triang(0.2),
+    "weibull(shape=0.7, scale=1)": stats.weibull_min(0.7),
+    "gumbel(loc=0, scale=1)": stats.gumbel_r(),
+}
+
+
+@dataclass(frozen=True)
+class Known:
+    """`closed(group)` is the closed index of a set of input positions."""
+
+    text: str
+    N: int
+    variance: float
+    closed: object
+
+    @property
+    def first_order(self):
+        return np.array([self.closed({i}) for i in range(self.N)])
+
+    @property
+    def total(self):
+        return np.array([1 - self.closed(set(range(self.N)) - {i}) for i in range(self.N)])
+
+    @property
+    def shapley(self):
+        effects = np.zeros(self.N)
+        for i in range(self.N):
+            for size in range(self.N):
+                weight = factorial(size) * factorial(self.N - size - 1) / factorial(self.N)
+                for others in combinations(set(range(self.N)) - {i}, size):
+                    effects[i] += weight * (self.closed({i, *others}) - self.closed(set(others)))
+        return effects
+
+    def error_of(self, result):
+        """The worst error that `accuracy` has to cover."""
+        indices = np.concatenate([result.first_order - self.first_order, result.total - self.total])
+        return max(np.abs(indices).max(), abs(result.variance / self.variance - 1))
+
+
+@cache
+def rule(law, breaks=()):
+    """A dense composite Gauss rule in the normal score, graded towards every break."""
+    distribution = LAWS[law]
+    corners = special.ndtri(distribution.cdf([*breaks, 0.2] if "triangular" in law else breaks))
+    steps = 2.0 ** -np.arange(4, 40)
+    graded = corners[np.isfinite(corners), None] + np.concatenate([-steps, [0], steps])
+    reach = 8 if np.isfinite(distribution.support()).all() or "low=" in law else 20
+    edges = np.union1d(np.union1d(np.linspace(-reach, reach, 81), np.linspace(-6, 6, 901)), graded)
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    z = np.concatenate([a + (b - a) * (1 + nodes) / 2 for a, b in pairwise(edges)])
+    mass = np.outer(np.diff(edges), weights).ravel() * np.exp(-(z**2) / 2)
+    tail = special.ndtr(-np.abs(z))
+    return np.where(z < 0, distribution.ppf(tail), distribution.isf(tail)), mass / mass.sum()
+
+
+def products(laws, *terms, breaks=()):
+    """A sum of products. A term maps input positions to formulas in `x`; `breaks` are where those are rough."""
+    N, means, grams = len(laws), [], []
+    for i, law in enumerate(laws):
+        x, weights = rule(law, tuple(breaks.get(i, ()) if isinstance(breaks, dict) else breaks))
+        with np.errstate(all="ignore"):
+            rows = [eval(term.get(i, "1").replace("^", "**"), FUNCTIONS | {"x": x}) + 0 * x for term in terms]
+        means.append(np.array(rows) @ weights)
+        centred = np.array(rows) - means[-1][:, None]
+        grams.append(centred * weights @ centred.T)
+
+    def variance_within(group):
+        constant, varying = 1.0, 0.0
+        for i, (mean, gram) in enumerate(zip(means, grams, strict=True)):
+            varying = varying * np.outer(mean, mean) + (i in group) * (varying + constant) * gram
+            constant = constant * np.outer(mean, mean)
+        return float(np.sum(varying))
+
+    def typed(formula, i):
+        return "(" + formula.replace("exp", "EXP").replace("max", "MAX").replace("x", f"x{i + 1}").lower() + ")"
+
+    output = " + ".join("*".join(typed(formula, i) for i, formula in term.items()) for term in terms)
+    text = "".join(f"x{i + 1} ~ {law}\n" for i, law in enumerate(laws)) + f"y = {output}"
+    variance = variance_within(range(N))
+    return Known(text, N, variance, lambda group: variance_within(group) / variance)
+
+
+def ridge(kind, weights, level):
+    """A function of one weighted sum of normal inputs. Two copies that share a group are correlated by its weight."""
+    weights = np.array(weights, float)
+    norm, N = np.linalg.norm(weights), len(weights)
+    a = level / norm
+
+    def given(shift, spread):
+        """The mean of the function of a normal variable less `a`, in units of the sum's deviation."""
+        d = (shift - a) / spread
+        ramp = spread * (d * special.ndtr(d) + stats.norm.pdf(d))
+        return {"step": special.ndtr(d), "ramp": norm * ramp, "abs": norm * (2 * ramp - spread * d)}[kind]
+
+    def variance_within(group):
+        share = sum(weights[i] ** 2 for i in group) / norm**2
+        x, mass = rule("normal(0, 1)", (a / np.sqrt(share),) if share else ())
+        values = given(np.sqrt(share) * x, np.sqrt(max(1 - share, 1e-30)) if len(group) < N else 1e-15)
+        return float(mass @ (values - mass @ values) ** 2)
+
+    form = {"step": "where(t > 0, 1, 0)", "ramp": "max(t, 0)", "abs": "abs(t)"}[kind]
+    text = f"x[1..{N}] ~ normal(0, 1)\nw = {weights.tolist()}\nt = sum(w[i]*x[i] for i in 1..{N}) - {level}\ny = {form}"
+    variance = variance_within(range(N))
+    return Known(text, N, variance, lambda group: variance_within(group) / variance)
+
+
+def wave(weights, phase):
+    """cos(phase + w.x) on the unit cube, from the characteristic function of a uniform input."""
+    w, N = np.array(weights), len(weights)
+    once, twice = (np.exp(0.5j * k * w) * np.sinc(k * w / (2 * np.pi)) for k in (1, 2))
+    mean = (np.exp(1j * phase) * once.prod()).real
+
+    def variance_within(group):
+        inside = np.isin(np.arange(N), list(group))
+        rest = np.exp(1j * phase) * once[~inside].prod()
+        return float((abs(rest) ** 2 + (rest**2 * twice[inside].prod()).real) / 2 - mean**2)
+
+    text = f"x[1..{N}] ~ uniform(0, 1)\nw = {w.tolist()}\ny = cos({phase} + sum(w[i]*x[i] for i in 1..{N}))"
+    variance = variance_within(range(N))
+    return Known(text, N, variance, lambda group: variance_within(group) / variance)
+
+
+def maximum(N):
+    """The largest of N uniform inputs. Given k of them, it depends on their largest alone."""
+
+    def variance_within(group):
+        x, mass = rule("uniform(0, 1)")
+        k = len(group)
+        given = (N - k + x ** (N - k + 1)) / (N - k + 1)
+        return float(mass * k * x ** (k - 1) @ (given - N / (N + 1)) ** 2) if k else 0.0
+
+    variance = variance_within(range(N))
+    text = f"x[1..{N}] ~ uniform(0, 1)\ny = max(x)"
+    return Known(text, N, variance, lambda group: variance_within(group) / variance)
