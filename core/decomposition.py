@@ -64,7 +64,8 @@ class Decomposition:
         """Each input as it was understood."""
         means, stds = np.array([marginal.moments for marginal in self._inputs.values()]).T
         descriptions = [marginal.description for marginal in self._inputs.values()]
-        return {"input": self.names, "distribution": descriptions, "mean": means, "std": stds}
+        discrete = np.array([marginal.discrete for marginal in self._inputs.values()])
+        return {"input": self.names, "distribution": descriptions, "mean": means, "std": stds, "discrete": discrete}
 
     @property
     def indices(self) -> Table:
@@ -180,7 +181,7 @@ class Decomposition:
         if len(set(chosen)) != len(chosen) or len(chosen) not in (1, 2):
             raise ModelError("Name one input, or two different ones.")
         marginals = [self._inputs[name] for name in names]
-        axes = [marginal.density(241 if len(chosen) == 1 else 61)[0] for marginal in marginals]
+        axes = [marginal.density(241 if len(chosen) == 1 else 45)[0] for marginal in marginals]
         points = [marginal.standard(x) for marginal, x in zip(marginals, axes, strict=True)]
         values = None if truncation else self._expansion.component(chosen, points)
         if values is None:

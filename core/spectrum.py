@@ -45,6 +45,11 @@ class Spectrum:
         """`sizes[S, m]`, with the PCE in the last row."""
         return sizes(self.top_degrees, self.index_set)
 
+    @cached_property
+    def cell_sizes(self) -> Counts:
+        """`cell_sizes[s, l]`: the number of terms in one cell, for l up to 40."""
+        return np.diff(np.diff(self.sizes, axis=0, prepend=0), axis=1, prepend=0)
+
     @property
     def log_sizes(self) -> Floats:
         return log_sizes(self.top_degrees, self.index_set)

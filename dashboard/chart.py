@@ -1,0 +1,131 @@
+"""A figure as plain values. The page draws it with Bokeh, and exports draw it with HoloViews."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..core.arrays import Floats, Table
+
+Values = Sequence[float] | Floats
+
+INK, PAPER, FAINT = "ink", "paper", "faint"
+"""Colours that follow the theme."""
+THEMES = {
+    "light": {INK: "#1d2433", PAPER: "#ffffff", FAINT: "#6b7486", "grid": "#e9ecf2"},
+    "dark": {INK: "#e8ebf2", PAPER: "#1b202b", FAINT: "#9aa3b5", "grid": "#2c3342"},
+}
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0f7fc4", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+HEAT = "#6a5ae0"
+S_COLOURS = {1: BLUE, 2: ORANGE, 3: GREEN, 5: RED, 9: PINK}
+DASHES = {"solid": (), "dashed": (7, 4), "dotted": (2, 4), "dashdot": (9, 3, 2, 3)}
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def colour_of(S: int | None) -> str:
+    """The PCE's for None."""
+    return INK if S is None else S_COLOURS.get(S, SKY)
+
+
+def power_of_ten(exponent: float) -> str:
+    """
+    >>> power_of_ten(-12), power_of_ten(0), power_of_ten(0.30103)
+    ('10⁻¹²', '1', '2')
+    """
+    if abs(exponent - round(exponent)) > 1e-9 or round(exponent) in (0, 1):
+        return f"{10**exponent:.3g}"
+    return "10" + str(round(exponent)).translate(SUPERSCRIPTS)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """On a `log` axis the marks hold logarithms to base 10, because counts pass what a double holds.
+
+    The axis covers the marks and `span`. With `names`, it has those at 0, 1, 2, ... in place of numbers.
+    """
+
+    label: str
+    log: bool = False
+    whole: bool = False
+    span: tuple[float, float] | None = None
+    names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Line:
+    """A mark with a `label` appears in the legend."""
+
+    x: Values
+    y: Values
+    colour: str
+    label: str = ""
+    dash: str = "solid"
+    width: float = 2
+    alpha: float = 1
+
+
+@dataclass(frozen=True)
+class Points:
+    """`tips` show on hover, and a click applies the query in `actions`."""
+
+    x: Values
+    y: Values
+    colour: str
+    label: str = ""
+    marker: str = "circle"
+    size: float = 5
+    alpha: float = 1
+    hollow: bool = False
+    tips: Sequence[str] = ()
+    actions: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Rectangles. A heat map varies their `alpha`, and so suits either theme; `scale` names its two ends."""
+
+    left: Values
+    right: Values
+    bottom: Values
+    top: Values
+    colour: str
+    label: str = ""
+    alpha: float | Values = 1
+    scale: tuple[str, str] | None = None
+    tips: Sequence[str] = ()
+    actions: Sequence[str] = ()
+
+
+Mark = Line | Points | Boxes
+
+
+@dataclass(frozen=True)
+class Chart:
+    """`name` identifies it on the page and names its files. `table` holds its numbers, in their own units."""
+
+    name: str
+    title: str
+    x: Axis
+    y: Axis
+    marks: Sequence[Mark]
+    table: Table = field(default_factory=dict)
+    note: str = ""
+
+    @property
+    def legend(self) -> list[Mark]:
+        return [mark for mark in self.marks if mark.label]
+
+    @property
+    def extent(self) -> tuple[list[float], list[float]]:
+        """The least and the greatest x, and y, that the axes must cover."""
+        boxes = [mark for mark in self.marks if isinstance(mark, Boxes)]
+        others = [mark for mark in self.marks if not isinstance(mark, Boxes)]
+        x = [self.x.span or (), *(m.x for m in others), *(side for m in boxes for side in (m.left, m.right))]
+        y = [self.y.span or (), *(m.y for m in others), *(side for m in boxes for side in (m.bottom, m.top))]
+        return _ends(np.concatenate(x)), _ends(np.concatenate(y))
+
+
+def _ends(values: Floats) -> list[float]:
+    values = values[np.isfinite(values)]
+    return [float(values.min()), float(values.max())] if len(values) else [0.0, 1.0]

@@ -1,0 +1,71 @@
+"""The pieces that content is made of, and the shapes that several charts share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Floats, Table
+from ..chart import Axis, Boxes, Chart
+from ..html import Html, tag
+
+MOST_BARS = 12
+MOST_DECIMALS = 6
+_LONGEST_NAME = 26
+
+
+@dataclass(frozen=True)
+class Text:
+    """A card of HTML. A `wide` one has a row to itself, and one with `maths` has its formulas typeset."""
+
+    html: Html
+    wide: bool = False
+    maths: bool = False
+
+
+Block = Chart | Text
+
+
+def card(title: str, *parts: Html | None, wide: bool = False) -> Text:
+    return Text(tag("section.card", tag("h3", title), *parts), wide)
+
+
+def toolbar(*parts: Html | None) -> Text:
+    return Text(tag("div.toolbar", *parts), wide=True)
+
+
+def note(*parts: object) -> Html:
+    return tag("p.note", *parts)
+
+
+def short(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+
+
+def bars(
+    name: str, title: str, names: Sequence[str], series: Sequence[tuple[str, str, Floats]], table: Table, remark: str = ""
+) -> Chart:
+    """Shares of the variance as a group of horizontal bars for each name, the first on top.
+
+    Each of the `series` is a label, a colour and a value for each name.
+    """
+    if len(names) > MOST_BARS:
+        remark = f"The {MOST_BARS} largest of {len(names)}. {remark}"
+    names, height, marks = names[:MOST_BARS], 0.76 / len(series), []
+    for k, (label, colour, values) in enumerate(series):
+        top, values = np.arange(len(names))[::-1] + 0.38 - k * height, values[: len(names)]
+        tips = [f"{row}\n{label or 'share'}: {value:.4g}" for row, value in zip(names, values, strict=True)]
+        marks.append(Boxes(0 * values, values, top - height, top, colour, label, tips=tips))
+    rows = Axis("", names=tuple(map(short, names[::-1])), span=(-0.5, len(names) - 0.5))
+    return Chart(name, title, Axis("share of the variance", span=(0, 0.01)), rows, marks, table, remark)
+
+
+def cells(
+    x: Floats, y: Floats, width: float | Floats = 0.94, height: float | Floats = 0.94
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The sides of boxes around these centres."""
+    return x - width / 2, x + width / 2, y - height / 2, y + height / 2
+
+
+def columns(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
+    return {name: [row[k] for row in rows] for k, name in enumerate(names)}

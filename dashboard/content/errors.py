@@ -1,0 +1,185 @@
+"""Figures 1 and 2: the relative error against the order, and against the number of coefficients."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.advice import pareto_front
+from ...core.arrays import Floats
+from ...core.spectrum import Spectrum
+from ...core.truncation import BEYOND, INDEX_SETS
+from .. import formats
+from ..chart import FAINT, HEAT, INK, PAPER, S_COLOURS, Axis, Boxes, Chart, Line, Mark, Points, colour_of
+from ..scenario import Scenario
+from .blocks import columns
+
+_PAPER_ORDER = 20
+ERROR_AXIS = Axis("relative error", log=True, span=(-1, 0))
+COST_AXIS = Axis("number of coefficients", log=True, span=(0, 1))
+_OTHER_DASHES = {"total": "solid", "tensor": "dashdot", "hyperbolic": "dotted"}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The truncations of one S, or the PCEs. The first `resolved` of them are above the noise floor."""
+
+    spectrum: Spectrum
+    S: int | None
+    orders: list[int]
+    resolved: int
+
+    @classmethod
+    def of(cls, spectrum: Spectrum, S: int | None, top: int) -> "Curve":
+        """It stops at the floor, unless what lies below is still an estimate and not round-off."""
+        first = 0 if not S else 1 if spectrum.index_set == "tensor" else S
+        errors = spectrum.errors[BEYOND if S is None else S, first : top + 1]
+        resolved = int(np.count_nonzero(errors >= min(spectrum.noise_floor, 1)))
+        shown = len(errors) if spectrum.unexplained > 1e-6 else min(resolved + 1, len(errors))
+        return cls(spectrum, S, list(range(first, first + shown)), resolved)
+
+    @property
+    def label(self) -> str:
+        return "PCE" if self.S is None else f"S={self.S}"
+
+    @property
+    def _row(self) -> int:
+        return BEYOND if self.S is None else self.S
+
+    def x(self, by_cost: bool) -> Floats:
+        return self.spectrum.log_sizes[self._row, self.orders] if by_cost else np.array(self.orders, float)
+
+    @property
+    def y(self) -> Floats:
+        return height(self.spectrum, self.spectrum.errors[self._row, self.orders])
+
+    def rows(self) -> list[tuple[str, int, int, float, bool]]:
+        sizes, errors = (table[self._row, self.orders].tolist() for table in (self.spectrum.sizes, self.spectrum.errors))
+        return [(self.label, m, sizes[k], errors[k], k >= self.resolved) for k, m in enumerate(self.orders)]
+
+    def marks(self, by_cost: bool, strong: bool) -> list[Mark]:
+        x, y, colour, edge = self.x(by_cost), self.y, colour_of(self.S), self.resolved
+        name, query = ("PCE(p={})", "p={}") if self.S is None else (f"PDD(S={self.S}, m={{}})", f"S={self.S}&m={{}}")
+        tips = [
+            f"{name.format(m)}\n{formats.count(size)} coefficients\nerror "
+            + (formats.bounded_share(error, self.spectrum) if below else formats.number(error, 5))
+            for _, m, size, error, below in self.rows()
+        ]
+        actions = [query.format(m) for m in self.orders]
+        line = Line(x[:edge], y[:edge], colour, self.label, "dashed" if self.S is None else "solid", 3 if strong else 1.7)
+        marks: list[Mark] = [line, Points(x[:edge], y[:edge], colour, size=4.5, tips=tips[:edge], actions=actions[:edge])]
+        if edge < len(x):
+            start = max(edge - 1, 0)
+            marks.append(replace(line, x=x[start:], y=y[start:], label="", alpha=0.3))
+            marks.append(Points(x[edge:], y[edge:], colour, size=6, hollow=True, tips=tips[edge:], actions=actions[edge:]))
+        return marks
+
+
+def height(spectrum: Spectrum, errors: Floats) -> Floats:
+    """Where errors are drawn: what is only round-off sits on the floor."""
+    return np.log10(np.maximum(errors, spectrum.unexplained if spectrum.unexplained > 1e-6 else spectrum.noise_floor))
+
+
+def _top(scenario: Scenario) -> int:
+    return max(_PAPER_ORDER, scenario.m, scenario.p)
+
+
+def _curves(scenario: Scenario) -> list[Curve]:
+    degrees = sorted({S for S in S_COLOURS if S <= scenario.spectrum.N} | {scenario.S})
+    return [Curve.of(scenario.spectrum, S, _top(scenario)) for S in [*degrees, None]]
+
+
+def choices(scenario: Scenario, by_cost: bool, faint: bool = False) -> list[Mark]:
+    """The current PDD and PCE."""
+    marks: list[Mark] = []
+    for cut, marker, size in (scenario.pce, "diamond", 19), (scenario.pdd, "circle", 13):
+        x = [math.log10(cut.coefficients) if by_cost else cut.truncation.m]
+        y, name = height(scenario.spectrum, np.array([cut.relative_error])), formats.name_of(cut.truncation)
+        tip = f"{name}\n{formats.count(cut.coefficients)} coefficients\nerror {formats.loss(cut, scenario.spectrum)}"
+        point = Points(x, y, colour_of(cut.truncation.S), name, marker, size, hollow=cut.below_noise_floor, tips=[tip])
+        if faint:
+            marks.append(replace(point, label="", alpha=0.35, tips=[f"pinned: {scenario.description}\n{tip}"]))
+        else:
+            marks += [Points(x, y, PAPER, marker=marker, size=size + 4), point]
+    return marks
+
+
+def _pinned(pinned: Scenario | None, by_cost: bool) -> list[Mark]:
+    if pinned is None:
+        return []
+    curves = [Curve.of(pinned.spectrum, S, _top(pinned)) for S in (pinned.S, None)]
+    return [
+        Line(curves[0].x(by_cost), curves[0].y, colour_of(pinned.S), width=4, alpha=0.3),
+        Line(curves[1].x(by_cost), curves[1].y, INK, "pinned", "dashed", width=4, alpha=0.25),
+        *choices(pinned, by_cost, faint=True),
+    ]
+
+
+def _floor(scenario: Scenario, curves: list[Curve], right: float) -> list[Mark]:
+    """A band over what is not resolved, if a curve reaches it."""
+    if all(curve.resolved == len(curve.orders) for curve in curves):
+        return []
+    floor = min(scenario.spectrum.noise_floor, 1)
+    top, lowest = math.log10(floor), min(float(curve.y.min()) for curve in curves)
+    label = "under 2e-308, the least double" if floor < 1e-300 else f"noise floor {formats.number(floor, 1)}"
+    return [Boxes([0], [right], [lowest - max(-top, 1) / 16], [top], FAINT, label, alpha=0.18)]
+
+
+def _chart(scenario: Scenario, name: str, title: str, x: Axis, extras: list[Mark], curves: list[Curve]) -> Chart:
+    by_cost = x.log
+    marks = _floor(scenario, curves, max(float(curve.x(by_cost).max()) for curve in curves))
+    marks += _pinned(scenario.pinned, by_cost) + [replace(mark, label="") for mark in extras]
+    for curve in curves:
+        marks += curve.marks(by_cost, strong=scenario.S == curve.S)
+    marks += choices(scenario, by_cost) + [replace(m, x=[], y=[]) for m in extras if m.label and not isinstance(m, Boxes)]
+    rows = [row for curve in curves for row in curve.rows()]
+    table = columns(["curve", "order", "coefficients", "relative_error", "below_noise_floor"], rows)
+    return Chart(name, title, x, ERROR_AXIS, marks, table)
+
+
+def figure_1(scenario: Scenario) -> Chart:
+    x = Axis("order: m for the PDD, p for the PCE", whole=True, span=(0, _top(scenario)))
+    return _chart(scenario, "figure-1", "Figure 1 · Error against order", x, [], _curves(scenario))
+
+
+def figure_2(scenario: Scenario) -> Chart:
+    curves = _curves(scenario)
+    right, bottom = max(float(c.x(True).max()) for c in curves), min(float(c.y.min()) for c in curves)
+    extras = _limit(scenario, right, bottom) + goal(scenario, right, bottom)
+    if scenario.advice:
+        extras += _front(scenario.spectrum, right, bottom)
+    if scenario.overlay:
+        extras += other_sets(scenario, [name for name in INDEX_SETS if name != scenario.index_set])
+    return _chart(scenario, "figure-2", "Figure 2 · Error against cost", COST_AXIS, extras, curves)
+
+
+def _limit(scenario: Scenario, right: float, bottom: float) -> list[Mark]:
+    """The best n-term error, at evenly spaced costs."""
+    best = scenario.source.best_terms
+    x = np.linspace(0, min(right, math.log10(best.sizes[-1])), 160)
+    y = np.log10(np.interp(np.round(10**x), best.sizes, best.errors))
+    return [Line(np.log10(np.round(10**x))[y >= bottom], y[y >= bottom], FAINT, "best n terms", "dotted")]
+
+
+def goal(scenario: Scenario, right: float, bottom: float) -> list[Mark]:
+    if scenario.target:
+        return [Line([0, right], [math.log10(scenario.target)] * 2, HEAT, "target", width=1.5)]
+    return [Line([math.log10(scenario.budget)] * 2, [bottom, 0], HEAT, "budget", width=1.5)] if scenario.budget else []
+
+
+def _front(spectrum: Spectrum, right: float, bottom: float) -> list[Mark]:
+    S, m = np.array(pareto_front(spectrum)).T
+    x, y = spectrum.log_sizes[S, m], height(spectrum, spectrum.errors[S, m])
+    inside = (x <= right) & (y >= bottom)
+    return [Line(x[inside], y[inside], HEAT, "Pareto front", width=9, alpha=0.2)]
+
+
+def other_sets(scenario: Scenario, index_sets: list[str]) -> list[Mark]:
+    """The current S and the PCE under these index sets."""
+    marks: list[Mark] = []
+    for name in index_sets:
+        for S in scenario.S, None:
+            curve = Curve.of(scenario.source.spectrum(name), S, _top(scenario))
+            x, y = curve.x(True)[: curve.resolved], curve.y[: curve.resolved]
+            marks.append(Line(x, y, colour_of(S), f"{curve.label}, {name}", _OTHER_DASHES[name], 1.7, 0.8))
+    return marks

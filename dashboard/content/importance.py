@@ -1,0 +1,118 @@
+"""Which inputs matter: indices, pairs, components and groups."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import Decomposition, Fit
+from .. import formats
+from ..chart import HEAT, INK, SKY, Axis, Boxes, Chart
+from ..html import Html, button, table, tag
+from ..scenario import Scenario, decomposition_of
+from ..state import action
+from .blocks import MOST_BARS, MOST_DECIMALS, Block, bars, card, cells, note, short
+
+
+def input_button(name: str) -> Html:
+    return button(name, action(tab="shapes", input=name, pair=""), kind="link.name", title="Show its component")
+
+
+def summary(subject: Decomposition | Fit) -> Html:
+    """The first screen's result: moments, accuracy, and each input as understood beside its indices."""
+    result, fit = decomposition_of(subject), subject if isinstance(subject, Fit) else None
+    mean, variance = formats.moments(result, MOST_DECIMALS)
+    places, inputs, names = formats.decimals(result, MOST_DECIMALS)[0], result.inputs, result.names
+    rows = []
+    for i in map(names.index, result.indices["input"]):
+        spread = f"mean {formats.number(inputs['mean'][i])}, std {formats.number(inputs['std'][i])}"
+        row = [input_button(names[i]), tag("span.understood", tag("span", inputs["distribution"][i]), " ", tag("span", spread))]
+        for key in "first_order", "total":
+            value = getattr(result, key)[i]
+            interval = tag("small", "{:.3f} to {:.3f}".format(*fit.intervals[key][i])) if fit else None
+            row.append(tag(f"span.bar.{key}", f"{value:.{places}f}", interval, style=f"--size: {value:.3f}"))
+        rows.append(row)
+    if fit:
+        quality = tag(
+            "span.quality",
+            *("validation error ", tag("b", formats.share(fit.validation_error))),
+            f" · {fit.rows:,} rows · 95% intervals",
+        )
+    else:
+        quality = tag(
+            "span.quality",
+            *("accuracy ", tag("b", formats.accuracy_bound(result.accuracy))),
+            f" · {result.evaluations:,} evaluations",
+            title=f"The largest error of any index. By {result.method}, in {result.seconds:.2f} s.",
+        )
+    moments = tag("span", tag("b", result.output), " has mean ", tag("b", mean), " and variance ", tag("b", variance))
+    warnings = tag("ul.warnings", *(tag("li", warning) for warning in result.warnings)) if result.warnings else None
+    indices = table(["Input", "Understood as", "First order", "Total"], rows, left=2)
+    return tag("section.card.summary", tag("p.moments", moments, quality), tag("div.body", warnings, indices))
+
+
+def importance_tab(scenario: Scenario) -> list[Block]:
+    result = scenario.result
+    indices = result.indices
+    series = [("first order", SKY, indices["first_order"]), ("Shapley effect", HEAT, indices["shapley"])]
+    series.append(("total", INK, indices["total"]))
+    remark = "First order is an input alone; total adds its interactions; Shapley shares those out fairly."
+    chart = bars("indices", "Sobol' indices and Shapley effects", indices["input"], series, indices, remark)
+    together = [_pairs(result), _group(scenario)] if len(result.names) > 1 else []
+    return [chart, _indices_table(result), _components(result), *together]
+
+
+def _indices_table(result: Decomposition) -> Block:
+    places, shapley_places = formats.decimals(result, MOST_DECIMALS)
+    rows = [
+        [input_button(name), f"{first:.{places}f}", f"{total:.{places}f}", f"{shapley:.{shapley_places}f}"]
+        for name, first, total, shapley in zip(*result.indices.values(), strict=True)
+    ]
+    effective = result.effective_dimension
+    remark = f"Mean dimension {result.mean_dimension:.{min(places, 3)}f}. "
+    remark += f"Effective dimension {effective}: S={effective} holds 99%." if effective else "No S is known to hold 99%."
+    return card("Every input, the largest first", table(["Input", "First order", "Total", "Shapley"], rows), note(remark))
+
+
+def _components(result: Decomposition) -> Chart:
+    found = result.components(MOST_BARS - 2)
+    chart = bars("components", "The largest ANOVA components", found["component"], [("", HEAT, found["share"])], found)
+    names = [f"{name}  {share:.1%}" for name, share in zip(chart.y.names, found["share"][::-1], strict=True)]
+    return replace(chart, y=replace(chart.y, names=tuple(names)), note="Together they make up 100%.")
+
+
+def _pairs(result: Decomposition) -> Chart:
+    shown = np.sort(np.argsort(-result.pairs.sum(axis=1).round(12), kind="stable")[:MOST_BARS])
+    names, (row, column) = [result.names[i] for i in shown], np.nonzero(~np.eye(len(shown), dtype=bool))
+    floor = min(result.noise_floor, 1e-4)
+    shares = np.where(result.pairs >= floor, result.pairs, 0)[shown[row], shown[column]]
+    tips = [
+        f"{names[i]} × {names[j]}\nshare " + (formats.share(share) if share else f"under {formats.number(floor, 1)}")
+        for i, j, share in zip(row, column, shares, strict=True)
+    ]
+    actions = [action(tab="shapes", input=names[i], pair=names[j]) for i, j in zip(row, column, strict=True)]
+    alpha, scale = 0.05 + 0.9 * np.sqrt(shares / (shares.max() or 1)), ("0", formats.share(shares.max()))
+    boxes = Boxes(*cells(column, len(shown) - 1 - row), HEAT, "share of the variance", alpha, scale, tips, actions)
+    first, second = np.triu_indices(len(result.names), 1)
+    every = np.array(result.names)
+    numbers = {"first": every[first], "second": every[second], "share": result.pairs[first, second]}
+    remark = f"The {len(shown)} inputs that interact most. " * (len(shown) < len(every)) + "Click a pair for its surface."
+    labels, span = tuple(map(short, names)), (-0.5, len(shown) - 0.5)
+    x, y = Axis("", names=labels, span=span), Axis("", names=labels[::-1], span=span)
+    return Chart("pairs", "Interactions of two inputs", x, y, [boxes], numbers, remark)
+
+
+def _group(scenario: Scenario) -> Block:
+    result = scenario.result
+    chosen = [name for name in result.names if name in scenario.group.split("\n")]
+    picks = [
+        button(name, action(group="\n".join(sorted({*chosen} ^ {name}))), pressed=name in chosen) for name in result.names
+    ]
+    if chosen:
+        places = formats.decimals(result, MOST_DECIMALS)[0]
+        closed, total = (tag("b", f"{index:.{places}f}") for index in result.group(chosen))
+        answer = tag("p", "Closed index ", closed, ": the group by itself. Total index ", total, ": all that it touches.")
+    else:
+        answer = tag("p", "Pick some inputs to see what they hold together.")
+    missing = f"Up to {formats.share(result.unexplained)} more may lie in the unexplained variance."
+    remark = note(missing) if result.unexplained > 1e-6 and chosen else None
+    return card("A group of inputs", answer, tag("div.picks", *picks), remark, wide=True)

@@ -1,0 +1,45 @@
+"""What the current truncations do to a function: the indices that they report, and the terms that they keep."""
+
+import numpy as np
+
+from .. import formats
+from ..chart import FAINT, INK, colour_of
+from ..html import table, tag
+from ..scenario import Scenario
+from .blocks import Block, bars, card, note
+
+_TERMS = 30
+
+
+def truncation_tab(scenario: Scenario) -> list[Block]:
+    result, truncations = scenario.result, [scenario.pdd.truncation, scenario.pce.truncation]
+    names = result.indices["input"]
+    order = [result.names.index(name) for name in names]
+    reported = [result.truncated_indices(truncation) for truncation in truncations]
+    blocks: list[Block] = []
+    for key, title, remark in (
+        ("first_order", "First-order", "A truncation reports shares of the variance that it keeps, not of the whole."),
+        ("total", "Total", "With S=1 these equal the first-order ones: every interaction is hidden."),
+    ):
+        series = [("all terms" if scenario.fit else "the function", FAINT, getattr(result, key)[order])]
+        series += [
+            (formats.name_of(truncation), INK if truncation.S is None else colour_of(truncation.S), own[key][order])
+            for truncation, own in zip(truncations, reported, strict=True)
+        ]
+        numbers = {"input": names} | {label: values for label, _, values in series}
+        blocks.append(bars(f"reported-{key}", f"{title} indices, as each reports them", names, series, numbers, remark))
+    terms = result.largest_terms(_TERMS)
+    degrees = np.array(terms["degrees"], int).reshape(-1, len(names))
+    pdd, pce = (truncation.keeps(degrees) for truncation in truncations)
+    keepers = {(True, True): "both", (True, False): "PDD", (False, True): "PCE", (False, False): "neither"}
+    rows = [
+        [
+            *(terms["term"][k], tag(f"span.kept.{keepers[pdd[k], pce[k]]}", keepers[pdd[k], pce[k]])),
+            *(np.count_nonzero(degrees[k]), degrees[k].sum()),
+            *(formats.number(terms["coefficient"][k]), formats.share(terms["share"][k])),
+        ]
+        for k in range(len(degrees))
+    ]
+    listing = table(["Term", "Kept by", "Inputs s", "Total order", "Coefficient", "Share"], rows, left=2)
+    legend = note("ψj(x) is the orthonormal polynomial of degree j in the input x.")
+    return [*blocks, card("The largest coefficients", listing, legend, wide=True)]

@@ -1,0 +1,101 @@
+"""What the components look like: one input's function, its polynomials, and a pair's surface."""
+
+import numpy as np
+
+from ...core import Truncation
+from ...core.arrays import Floats, Table
+from .. import formats
+from ..chart import BLUE, FAINT, GREEN, HEAT, INK, ORANGE, PINK, RED, SKY, Axis, Boxes, Chart, Line, Mark, Points
+from ..html import select
+from ..scenario import Scenario
+from .blocks import Block, cells, short, toolbar
+
+
+def shapes_tab(scenario: Scenario) -> list[Block]:
+    result = scenario.result
+    name = scenario.input if scenario.input in result.names else result.indices["input"][0]
+    others = [other for other in result.names if other != name]
+    basis = result.polynomials(name)
+    menus = [select("Input", "input", [(n, n) for n in result.names], name)]
+    blocks: list[Block] = [_component(scenario, name, basis), _polynomials(scenario, name, basis)]
+    if others:
+        partners = dict(zip(result.names, result.pairs[result.names.index(name)], strict=True))
+        pair = scenario.pair if scenario.pair in others else max(others, key=partners.__getitem__)
+        menus.append(select("Paired with", "pair", [(n, n) for n in others], pair))
+        blocks.append(_surface(scenario, name, pair, partners[pair]))
+    return [toolbar(*menus), *blocks]
+
+
+def _is_discrete(scenario: Scenario, name: str) -> bool:
+    return bool(scenario.result.inputs["discrete"][scenario.result.names.index(name)])
+
+
+def _widths(x: Floats, discrete: bool) -> float:
+    return float(np.diff(x).min(initial=np.ptp(x) or 1)) * (0.5 if discrete else 1)
+
+
+def _density(basis: Table, discrete: bool, low: float, high: float) -> Mark:
+    """Behind the curves, on a scale of its own."""
+    x, density = basis["x"], basis["density"]
+    tallest = density.max() if discrete else min(density.max(), 3 * np.quantile(density, 0.95))
+    half, top = _widths(x, discrete) / 2, low + (high - low) * 0.35 * np.minimum(density / tallest, 2)
+    return Boxes(x - half, x + half, 0 * x + low, top, FAINT, "weights" if discrete else "density", alpha=0.2)
+
+
+def _curve(x: Floats, y: Floats, colour: str, label: str, discrete: bool, dash: str = "solid") -> list[Mark]:
+    if discrete:
+        return [Line(x, y, colour, label, "dotted", 1), Points(x, y, colour, size=8 if dash == "solid" else 5)]
+    return [Line(x, y, colour, label, dash, 2.5)]
+
+
+def _component(scenario: Scenario, name: str, basis: Table) -> Chart:
+    result, discrete = scenario.result, _is_discrete(scenario, name)
+    position = result.names.index(name)
+    # A component that is zero would otherwise show its round-off at full height.
+    absent = result.first_order[position] < min(result.noise_floor, 1e-6)
+    exact, cut = (result.component(name, truncation=t) for t in (None, Truncation(1, scenario.m)))
+    x, whole, truncated = exact["x1"], exact["value"] * (not absent), cut["value"] * (not absent)
+    reach = float(np.ptp(whole)) or float(np.sqrt(result.variance))
+    low, high = whole.min() - reach / 5, whole.max() + reach / 5
+    shown = np.where((truncated > low - reach) & (truncated < high + reach), truncated, np.nan)
+    marks = [
+        _density(basis, discrete, low, high),
+        *_curve(x, whole, INK, "fitted" if result.method != "tensor train" else "exact", discrete),
+        *_curve(x, shown, RED, f"truncated at m={scenario.m}", discrete, "dashed"),
+    ]
+    remark = f"The mean of {result.output} given {name}, less its overall mean."
+    remark += f" It is zero: {name} does nothing alone." * bool(absent)
+    y = Axis(f"effect on {short(result.output)}", span=(low, high))
+    numbers = {"x": x, "component": whole, "truncated": truncated, "density": basis["density"]}
+    return Chart("component", f"The component function of {short(name)}", Axis(short(name)), y, marks, numbers, remark)
+
+
+def _polynomials(scenario: Scenario, name: str, basis: Table) -> Chart:
+    discrete = _is_discrete(scenario, name)
+    marks = [_density(basis, discrete, -4, 4)]
+    for j, colour in enumerate([FAINT, BLUE, ORANGE, GREEN, PINK, SKY]):
+        if (values := basis.get(f"psi{j}")) is not None:
+            inside = values if discrete else np.where(np.abs(values) <= 4, values, np.nan)
+            marks += _curve(basis["x"], inside, colour, f"ψ{j}", discrete)
+    remark = "Under this input's distribution each has a mean square of 1, and any two are uncorrelated."
+    title = f"The orthonormal polynomials of {short(name)}"
+    return Chart("polynomials", title, Axis(short(name)), Axis("ψj", span=(-4, 4)), marks, basis, remark)
+
+
+def _surface(scenario: Scenario, name: str, pair: str, share: float) -> Chart:
+    result = scenario.result
+    surface, absent = result.component(name, pair), share < min(result.noise_floor, 1e-6)
+    x, y, values = surface["x1"], surface["x2"], surface["value"] * (not absent)
+    sizes = (_widths(np.unique(axis), _is_discrete(scenario, n)) for axis, n in ((x, name), (y, pair)))
+    sides, most = cells(x, y, *sizes), float(np.abs(values).max())
+    marks = []
+    for chosen, colour, label in (values >= 0, HEAT, "above zero"), (values < 0, RED, "below zero"):
+        left, right, bottom, top = (side[chosen] for side in sides)
+        scale = "0", formats.number(most if colour == HEAT else -most, 3)
+        tips = [f"{a:.4g}, {b:.4g}\neffect {v:.4g}" for a, b, v in zip(x[chosen], y[chosen], values[chosen], strict=True)]
+        alpha = np.abs(values[chosen]) / (most or 1) + 0.05 * absent
+        marks += [Boxes(left, right, bottom, top, colour, label * (not absent), alpha, scale, tips)] * bool(chosen.any())
+    remark = f"What the two do together beyond their separate effects: {formats.share(share)} of the variance."
+    remark = "These two do not interact as a pair." if absent else remark
+    title, numbers = f"The surface of {short(name)} × {short(pair)}", {"x1": x, "x2": y, "component": values}
+    return Chart("surface", title, Axis(short(name)), Axis(short(pair)), marks, numbers, remark)

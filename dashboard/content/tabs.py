@@ -1,0 +1,57 @@
+"""Which content each view has."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...core import AttenuationLaw
+from ..chart import Chart
+from ..scenario import Scenario
+from . import errors, importance, kept, output, paper, shapes, spectrum, studies, validation, whatif
+from .blocks import Block
+
+_ALL = ("law", "function", "data")
+
+
+@dataclass(frozen=True)
+class Tab:
+    """A `quick` tab is made in the server, in step with the sliders; any other in a worker, once they rest.
+
+    `follows` names the scenario's fields that it reads, where they are few: other changes then cost nothing.
+    """
+
+    name: str
+    title: str
+    content: Callable[[Scenario], list[Block]]
+    views: tuple[str, ...]
+    quick: bool = False
+    follows: tuple[str, ...] | None = None
+    columns: int = 2
+    reported: bool = True
+
+
+TABS = (
+    Tab("fit", "The fit", validation.fit_tab, ("data",), follows=()),
+    Tab("spectrum", "Spectrum", spectrum.spectrum_tab, _ALL, quick=True),
+    Tab("importance", "Who matters", importance.importance_tab, _ALL[1:], follows=("group",)),
+    Tab("truncation", "What is kept", kept.truncation_tab, _ALL[1:]),
+    Tab("shapes", "Shapes", shapes.shapes_tab, _ALL[1:], follows=("m", "input", "pair")),
+    Tab("output", "Output", output.output_tab, _ALL[1:]),
+    Tab("advice", "Advice", whatif.advice_tab, _ALL, quick=True),
+    Tab("index-sets", "Index sets", whatif.index_sets_tab, _ALL),
+    Tab("wins", "Where PDD wins", studies.wins_tab, ("law",), follows=("target", "index_set")),
+    Tab("law-fit", "Nearest law", studies.law_fit_tab, _ALL[1:], follows=()),
+    Tab("table", "Table 1", paper.table_tab, ("law",), quick=True),
+    Tab("cases", "Published cases", paper.cases_tab, ("law",), follows=(), columns=3, reported=False),
+    Tab("theory", "How it works", paper.theory_tab, _ALL, quick=True, reported=False),
+)
+
+
+def tabs_for(scenario: Scenario) -> list[Tab]:
+    view = "law" if isinstance(scenario.subject, AttenuationLaw) else "data" if scenario.fit else "function"
+    return [tab for tab in TABS if view in tab.views]
+
+
+def figures(scenario: Scenario) -> list[Chart]:
+    """The two that are always on screen."""
+    second = validation.validated_figure(scenario, scenario.fit) if scenario.fit else errors.figure_2(scenario)
+    return [errors.figure_1(scenario), second]

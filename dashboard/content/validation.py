@@ -1,0 +1,78 @@
+"""How well a table of runs is fitted, on rows that the fit never saw."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core import Fit
+from .. import formats
+from ..chart import FAINT, HEAT, INK, PAPER, SKY, Axis, Boxes, Chart, Line, Mark, Points, colour_of
+from ..scenario import Scenario
+from ..state import action
+from .blocks import MOST_BARS, Block, bars, short
+from .errors import COST_AXIS, goal
+
+_SCATTER = 2000
+_WORST = 1e3
+
+
+def validated_figure(scenario: Scenario, fit: Fit) -> Chart:
+    """Figure 2 for a table: each full truncation is fitted by least squares, so too many terms show as overfitting."""
+    found = {key: np.array(column) for key, column in fit.validated.items()}
+    x, y = np.log10(found["coefficients"].astype(float)), np.log10(np.clip(found["error"], 1e-30, _WORST))
+    marks: list[Mark] = []
+    current: list[Mark] = []
+    for degree in sorted(set(found["S"].tolist()), key=lambda S: S or np.inf):
+        S, rows = degree or None, np.flatnonzero(found["S"] == degree)
+        orders, colour = found["m"][rows].tolist(), colour_of(S)
+        names = [f"PDD(S={S}, m={m})" if S else f"PCE(p={m})" for m in orders]
+        tips = [
+            f"{name}\n{found['coefficients'][k]:,} coefficients\nvalidated error {formats.share(found['error'][k])}"
+            for name, k in zip(names, rows, strict=True)
+        ]
+        actions = [action(S=S, m=m) if S else action(p=m) for m in orders]
+        marks.append(Line(x[rows], y[rows], colour, f"S={S}" if S else "PCE", "solid" if S else "dashed"))
+        marks.append(Points(x[rows], y[rows], colour, tips=tips, actions=actions))
+        chosen = scenario.p if S is None else scenario.m if scenario.S == S else None
+        if chosen in orders and scenario.index_set == "total":
+            k, marker, size = orders.index(chosen), "circle" if S else "diamond", 13 if S else 18
+            at = x[rows[k : k + 1]], y[rows[k : k + 1]]
+            current += [Points(*at, PAPER, marker=marker, size=size + 4), Points(*at, colour, names[k], marker, size)]
+    error = np.log10(max(fit.validation_error, 1e-30))
+    right, bottom = float(np.log10(fit.rows)), float(y.min(initial=error))
+    marks.append(Line([0, right], [error, error], FAINT, "the sparse fit", "dotted"))
+    marks += goal(scenario, right, bottom) + current
+    axis = Axis("validated relative error", log=True, span=(-1, 0))
+    return Chart("figure-2", "Figure 2 · Validated error against cost", COST_AXIS, axis, marks, fit.validated)
+
+
+def fit_tab(scenario: Scenario) -> list[Block]:
+    fit = scenario.fit
+    assert fit is not None
+    step, name = len(fit.observed) // _SCATTER + 1, short(scenario.result.output)
+    observed, predicted = fit.observed[::step], fit.predicted[::step]
+    ends = [observed.min(), observed.max()]
+    marks: list[Mark] = [Line(ends, ends, FAINT, "equal", width=1), Points(observed, predicted, HEAT, "a run", alpha=0.55)]
+    remark = f"Each run is predicted by a fit that never saw it. The fit has S={fit.S} and m={fit.m}, and leaves "
+    remark += f"{formats.share(scenario.result.unexplained)} of the variance unexplained."
+    remark += f" One run in {step} is shown." * (step > 1)
+    numbers = {"observed": observed, "predicted": predicted}
+    scatter = Chart("predicted", "Predicted against observed", Axis(f"observed {name}"), Axis("predicted"), marks, numbers, remark)
+    return [scatter, _intervals(fit)]
+
+
+def _intervals(fit: Fit) -> Chart:
+    result = fit.decomposition
+    indices = result.indices
+    order = [result.names.index(name) for name in indices["input"]]
+    numbers = {"input": indices["input"]}
+    for key, ends in fit.intervals.items():
+        numbers |= {key: indices[key], f"{key}_low": ends[order, 0], f"{key}_high": ends[order, 1]}
+    series = [("first order", SKY, indices["first_order"]), ("total", HEAT, indices["total"])]
+    chart = bars("intervals", "Indices with their 95% intervals", indices["input"], series, numbers)
+    whiskers = []
+    for mark, key in zip(chart.marks, ("first_order", "total"), strict=True):
+        assert isinstance(mark, Boxes)
+        middle, (low, high) = (np.array(mark.bottom) + mark.top) / 2, fit.intervals[key][order][:MOST_BARS].T
+        whiskers.append(Boxes(low, high, middle - 0.035, middle + 0.035, INK, "95% interval" * (key == "total")))
+    return replace(chart, marks=[*chart.marks, *whiskers])

@@ -1,0 +1,1 @@
+"""Files for users to keep: pictures, numbers and the report."""

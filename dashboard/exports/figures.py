@@ -1,0 +1,103 @@
+"""A chart as SVG or PNG, drawn by HoloViews through Matplotlib, so that no browser is needed.
+
+Both libraries take a second to load, and are imported only in the worker that draws.
+"""
+
+import io
+import textwrap
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..chart import DASHES, INK, THEMES, Axis, Boxes, Chart, Line, Mark, power_of_ten
+
+_COLOURS = THEMES["light"]
+_SETTINGS: Any = {"font.size": 9, "text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "pdd-explorer"}
+_MARKERS = {"circle": "o", "diamond": "D"}
+_POINTS_PER_PIXEL = 0.7
+
+
+def picture(chart: Chart, kind: str) -> bytes:
+    """`kind` is "svg" or "png"."""
+    import holoviews as hv
+    import holoviews.plotting.mpl
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    figure, file = Figure(figsize=(6.4, 4.4), layout="constrained"), io.BytesIO()
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        axes = figure.add_subplot()
+        elements = [_element(hv, mark) for mark in chart.marks if len(mark.left if isinstance(mark, Boxes) else mark.x)]
+        if elements:
+            overlay = hv.Overlay(elements).opts(show_legend=False, aspect="auto", backend="matplotlib")
+            hv.Store.renderers["matplotlib"].get_plot(overlay, fig=figure, axis=axes)
+        for axis, kind_of_axis, (low, high) in zip((axes.xaxis, axes.yaxis), (chart.x, chart.y), chart.extent, strict=True):
+            _dress(axis, kind_of_axis)
+            margin = (high - low) / 40 or 0.5
+            (axes.set_xlim if axis is axes.xaxis else axes.set_ylim)(low - margin, high + margin)
+        axes.set_title(chart.title, loc="left", fontweight="bold")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_axisbelow(True)
+        if chart.legend:
+            handles = [_handle(mark) for mark in chart.legend]
+            labels = [_label(mark) for mark in chart.legend]
+            figure.legend(handles, labels, loc="outside right center", frameon=False, handlelength=2.4)
+        figure.savefig(file, format=kind, dpi=300, metadata={"Date": None} if kind == "svg" else None)
+    return file.getvalue()
+
+
+def _stroke(mark: Line) -> dict[str, Any]:
+    dashes = (0, tuple(length / mark.width for length in DASHES[mark.dash])) if DASHES[mark.dash] else "solid"
+    colour = _COLOURS.get(mark.colour, mark.colour)
+    return {"color": colour, "linewidth": mark.width * _POINTS_PER_PIXEL, "linestyle": dashes, "alpha": mark.alpha}
+
+
+def _element(hv: Any, mark: Mark) -> Any:
+    colour = _COLOURS.get(mark.colour, mark.colour)
+    if isinstance(mark, Line):
+        return hv.Curve((np.array(mark.x, float), np.array(mark.y, float))).opts(**_stroke(mark), backend="matplotlib")
+    if isinstance(mark, Boxes):
+        paints = [f"{colour}{round(255 * a):02x}" for a in np.broadcast_to(np.clip(mark.alpha, 0, 1), len(mark.left))]
+        sides = [np.array(side, float) for side in (mark.left, mark.bottom, mark.right, mark.top)]
+        return hv.Rectangles((*sides, paints), vdims="paint").opts(facecolor="paint", linewidth=0, backend="matplotlib")
+    return hv.Scatter((np.array(mark.x, float), np.array(mark.y, float))).opts(
+        facecolors="white" if mark.hollow else colour,
+        edgecolors=colour,
+        marker=_MARKERS[mark.marker],
+        s=(mark.size * _POINTS_PER_PIXEL * (0.6 if mark.marker == "diamond" else 0.85)) ** 2,
+        alpha=mark.alpha,
+        backend="matplotlib",
+    )
+
+
+def _dress(axis: Any, kind: Axis) -> None:
+    from matplotlib import ticker
+
+    axis.set_label_text(kind.label, color=_COLOURS[INK])
+    axis.grid(not kind.names, **({} if kind.names else {"color": _COLOURS["grid"]}))
+    if kind.names:
+        slanted = axis.axis_name == "x" and len("".join(kind.names)) > 40
+        axis.set_ticks(range(len(kind.names)), kind.names, **({"rotation": 40, "ha": "right"} if slanted else {}))
+    elif kind.log or kind.whole:
+        axis.set_major_locator(ticker.MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+        if kind.log:
+            axis.set_major_formatter(lambda value, _: power_of_ten(value))
+
+
+def _handle(mark: Mark) -> Any:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    colour = _COLOURS.get(mark.colour, mark.colour)
+    if isinstance(mark, Line):
+        return Line2D([], [], **_stroke(mark))
+    if isinstance(mark, Boxes):
+        return Patch(facecolor=colour, alpha=min(float(np.max(mark.alpha)), 1))
+    return Line2D([], [], color=colour, marker=_MARKERS[mark.marker], linestyle="")
+
+
+def _label(mark: Mark) -> str:
+    scale = mark.scale if isinstance(mark, Boxes) else None
+    return textwrap.fill(mark.label + (f": {scale[0]} (palest) to {scale[1]} (darkest)" if scale else ""), 22)

@@ -1,0 +1,40 @@
+"""Every tab of a scenario as one HTML file, which has no script and asks for nothing."""
+
+import base64
+
+from ...core import AttenuationLaw
+from ..chart import Chart
+from ..content.blocks import Block
+from ..content.headline import headline
+from ..content.importance import summary
+from ..content.tabs import figures, tabs_for
+from ..gallery import ASSETS
+from ..html import Html, tag
+from ..scenario import Scenario
+from .figures import picture
+
+
+def report_html(scenario: Scenario, model: str | None) -> bytes:
+    title = f"PDD Explorer: {scenario.description}"
+    parts = [tag("h1", title), tag("pre.card", model) if model else None]
+    parts += [None if isinstance(scenario.subject, AttenuationLaw) else summary(scenario.subject), headline(scenario)]
+    parts.append(tag("div.grid", *map(_block, figures(scenario))))
+    for tab in tabs_for(scenario):
+        if tab.reported and (tab.name != "advice" or scenario.advice):
+            parts += [tag("h2", tab.title), tag("div.grid", *map(_block, tab.content(scenario)))]
+    style = Html((ASSETS / "style.css").read_text(encoding="utf-8"))
+    head = tag(
+        "head",
+        Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'),
+        Html('<link rel="icon" href="data:,">'),
+        tag("title", title),
+        tag("style", style),
+    )
+    return f"<!doctype html>{tag('html', head, tag('body.report', *parts), lang='en')}".encode(errors="replace")
+
+
+def _block(block: Block) -> Html:
+    if not isinstance(block, Chart):
+        return tag("div.wide" if block.wide else "div", block.html)
+    source = "data:image/svg+xml;base64," + base64.b64encode(picture(block, "svg")).decode()
+    return tag("figure.card", tag("img", src=source, alt=block.title), tag("figcaption.note", block.note))

@@ -1,0 +1,43 @@
+"""Numbers as CSV and JSON."""
+
+import csv
+import io
+import math
+from typing import Any
+
+from ...core import AttenuationLaw, Truncation, sobol_design
+from ...core.arrays import Table
+from .. import records
+from ..scenario import Scenario
+
+
+def to_csv(table: Table) -> bytes:
+    """With a byte-order mark, without which Excel misreads UTF-8."""
+    text = io.StringIO()
+    csv.writer(text).writerows([map(_cell, row) for row in [table, *zip(*table.values(), strict=True)]])
+    return text.getvalue().encode("utf-8-sig", "replace")
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "" if isinstance(value, float) and math.isnan(value) else value
+
+
+def design_csv(inputs: str, truncation: Truncation) -> bytes:
+    """Plain UTF-8, because a simulator reads it."""
+    return to_csv(sobol_design(inputs, truncation)).decode("utf-8-sig").encode()
+
+
+def result_json(scenario: Scenario) -> bytes:
+    """What the command line prints for the same choices, and the choices."""
+    record = records.cuts_record(scenario.pdd, scenario.pce) | {"index_set": scenario.index_set}
+    if isinstance(scenario.subject, AttenuationLaw):
+        record |= {"N": scenario.law.N, "p1": scenario.law.p1, "p2": scenario.law.p2}
+    else:
+        record |= records.fit_record(scenario.fit) if scenario.fit else records.decomposition_record(scenario.result)
+    if scenario.advice:
+        record["advice"] = records.advice_record(scenario.advice)
+    return records.to_json(record).encode()

@@ -1,0 +1,91 @@
+"""Numbers as people read them, alike on the page and in the terminal."""
+
+import math
+from decimal import Decimal
+
+from ..core import Decomposition
+from ..core.spectrum import Cut, Spectrum
+from ..core.truncation import Truncation
+
+
+def count(n: int) -> str:
+    """
+    >>> count(2971), count(41**400)
+    ('2,971', '1.30e645')
+    """
+    return f"{n:,}" if n < 10**15 else f"{Decimal(n):.2e}".replace("e+", "e")
+
+
+def number(value: float, digits: int = 4) -> str:
+    """
+    >>> number(0.00001), number(2.1e11), number(52000.0), number(-0.0)
+    ('1e-5', '2.1e11', '52000', '0')
+    """
+    text = f"{float(f'{value:.{digits}g}') + 0:.{max(digits, 6)}g}"
+    mantissa, _, exponent = text.partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else text
+
+
+def share(value: float) -> str:
+    """A part of the variance, to three digits.
+
+    >>> share(8.5473e-5), share(0.388), share(1.0)
+    ('8.55e-5', '0.388', '1')
+    """
+    if value == 0 or value >= 0.01:
+        return f"{value:.3g}"
+    mantissa, exponent = f"{value:.2e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+def bounded_share(value: float, spectrum: Spectrum) -> str:
+    """A share, or the bound on it where it is below what the source can resolve."""
+    floor = min(spectrum.noise_floor, 1.0)
+    if value >= floor:
+        return share(value)
+    return f"roughly {number(value, 2)}" if spectrum.unexplained > 1e-6 else f"under {number(floor, 1)}"
+
+
+def loss(cut: Cut, spectrum: Spectrum) -> str:
+    return bounded_share(cut.relative_error, spectrum)
+
+
+def ratio(larger: float, smaller: float) -> str:
+    """
+    >>> ratio(230230, 2971), ratio(3, 2), ratio(10**400, 7)
+    ('77', '1.5', '1.43e399')
+    """
+    quotient = Decimal(larger) / Decimal(smaller)
+    return count(round(quotient)) if quotient >= 10 else f"{float(quotient):.{3 if quotient < 1.1 else 2}g}"
+
+
+def decimals(result: Decomposition, most: int) -> tuple[int, int]:
+    """The places worth printing of the Sobol' indices and of the Shapley effects: the last is the first in doubt.
+
+    A regression gets three at least, because its accuracy is a loose bound and its intervals need them.
+    """
+    least = 3 if result.method == "regression" else 1
+    places = [math.ceil(-math.log10(accuracy) - 1e-9) for accuracy in (result.accuracy, result.shapley_accuracy)]
+    return min(max(places[0], least), most), min(max(places[1], least), most)
+
+
+def moments(result: Decomposition, most: int) -> tuple[str, str]:
+    """The mean is known to a fraction of the standard deviation, and the variance to a fraction of itself."""
+    places = decimals(result, most)[0]
+    last = math.floor(math.log10(result.variance) / 2) - places
+    digits = math.floor(math.log10(abs(result.mean))) - last + 1 if result.mean else 0
+    return number(result.mean, min(digits, 16)) if digits > 0 else "0", number(result.variance, places + 1)
+
+
+def accuracy_bound(accuracy: float) -> str:
+    """Rounded up, so that it is still a bound.
+
+    >>> accuracy_bound(1.4e-3), accuracy_bound(1e-9)
+    ('0.002', '1e-9')
+    """
+    unit = 10 ** math.floor(math.log10(accuracy))
+    return number(math.ceil(accuracy / unit - 1e-9) * unit, 1)
+
+
+def name_of(truncation: Truncation) -> str:
+    return f"PCE(p={truncation.m})" if truncation.S is None else f"PDD(S={truncation.S}, m={truncation.m})"

@@ -1,0 +1,39 @@
+"""The calls that run in worker processes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..core import Decomposition, Fit, decompose, fit, read_table
+from ..core.runs.example import example_csv
+from ..core.runs.table import Runs
+from ..core.truncation import INDEX_SETS
+
+Report = Callable[[str], None]
+
+
+def plain(report: Report, function: Callable[..., Any], *arguments: Any) -> Any:
+    """A function that is too quick to report progress."""
+    return function(*arguments)
+
+
+def analyse(report: Report, text: str) -> Decomposition:
+    return prepared(decompose(text, progress=lambda stage, count: report(f"{stage}: {count:,} evaluations")))
+
+
+def read_runs(report: Report, data: bytes | None, filename: str) -> Runs:
+    """The example, when there is no `data`."""
+    runs = read_table(example_csv() if data is None else data, filename)
+    _ = runs.suggested_output, runs.suggested_ignored
+    return runs
+
+
+def fit_runs(report: Report, runs: Runs, output: str, inputs: str, ignore: tuple[str, ...]) -> Fit:
+    result = fit(runs, output, inputs, ignore, lambda stage, done: report(f"{stage}: {done:.0%}"))
+    prepared(result.decomposition)
+    return result
+
+
+def prepared(result: Decomposition) -> Decomposition:
+    """The result, with everything worked out and kept that the sliders will ask of it."""
+    _ = [result.spectrum(index_set) for index_set in INDEX_SETS], result.best_terms, result.inputs
+    return result

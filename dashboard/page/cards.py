@@ -1,0 +1,106 @@
+"""Blocks of content as Panel objects, reused for as long as the same blocks are shown."""
+
+from collections.abc import Sequence
+
+import panel as pn
+
+from ..chart import DASHES, Boxes, Chart, Line, Mark
+from ..content.blocks import Block, Text
+from ..gallery import ASSETS
+from ..html import Html, button, tag
+from ..state import action
+from .components import Markup, Send
+from .plot import Plot
+
+_CARD = {
+    "background": "var(--paper)",
+    "border": "1px solid var(--rule)",
+    "border-radius": "10px",
+    "min-width": "0",
+    "overflow": "hidden",
+}
+_THEORY_STYLE = (ASSETS / "theory.css").read_text(encoding="utf-8")
+
+
+class ChartCard:
+    """The legend is HTML above the plot, so it wraps and never covers a curve."""
+
+    def __init__(self, chart: Chart, send: Send, height: str) -> None:
+        self.chart, self._plot, self._head = chart, Plot(chart), Markup(send)
+        styles = {"min-height": "200px", "min-width": "0"}
+        pane = pn.pane.Bokeh(self._plot.figure, sizing_mode="stretch_both", margin=(0, 6, 4, 4), styles=styles)
+        self.view = pn.Column(self._head, pane, sizing_mode="stretch_width", styles=_CARD | {"height": height})
+
+    def show(self, chart: Chart, theme: str) -> None:
+        self.chart = chart
+        self._plot.show(chart, theme)
+        exports = [
+            button(kind.upper(), action(save=f"{chart.name}.{kind}"), kind="quiet", aria_label=f"{chart.title} as {kind}")
+            for kind in ("svg", "png", "csv")
+        ]
+        legend = tag("ul.legend", *map(_key, chart.legend))
+        remark = tag("p.note", chart.note) if chart.note else None
+        self._head.show(tag("div.caption", tag("h3", chart.title), tag("span.exports", *exports), remark, legend))
+
+
+def _key(mark: Mark) -> Html:
+    paint = mark.colour if mark.colour.startswith("#") else f"var(--{mark.colour})"
+    if isinstance(mark, Boxes) and mark.scale:
+        ramp = tag("i.ramp", style=f"--mark: {paint}")
+        return tag("li", f"{mark.label}: {mark.scale[0]}", ramp, mark.scale[1])
+    if isinstance(mark, Line):
+        dashes = " ".join(map(str, DASHES[mark.dash])) or None
+        style = f"stroke: {paint}; stroke-width: {mark.width}; opacity: {max(mark.alpha, 0.3)}"
+        shape = tag("svg", tag("path", d="M0 6H18", stroke_dasharray=dashes, style=style), aria_hidden="true")
+    else:
+        alpha = mark.alpha if isinstance(mark.alpha, int | float) else 0.5
+        shape = tag(f"i.{getattr(mark, 'marker', 'box')}", style=f"--mark: {paint}; opacity: {max(alpha, 0.3)}")
+    return tag("li", shape, mark.label)
+
+
+class TextCard:
+    def __init__(self, text: Text, send: Send) -> None:
+        styles = {"min-width": "0", "max-width": "100%"} | ({"grid-column": "1 / -1"} if text.wide else {})
+        if text.maths:
+            options = {"renderer": "katex", "stylesheets": [_THEORY_STYLE], "sizing_mode": "stretch_width", "margin": 0}
+            self.view = pn.pane.LaTeX(str(text.html), styles=_CARD | styles, **options)
+        else:
+            self.view = Markup(send, styles=styles)
+
+    def show(self, text: Text, theme: str) -> None:
+        if not text.maths:
+            self.view.show(text.html)
+
+
+class Board:
+    """A grid of cards that falls to one column on a narrow screen."""
+
+    def __init__(self, send: Send, height: str) -> None:
+        self._send, self._height = send, height
+        self._cards: dict[object, ChartCard | TextCard] = {}
+        self._shown: tuple[object, ...] = ()
+        self.view = pn.Column(sizing_mode="stretch_width", margin=0)
+
+    def show(self, blocks: Sequence[Block], theme: str, columns: int = 2) -> None:
+        if self._shown and blocks is self._shown[0] and theme == self._shown[1]:
+            return
+        self._shown, cards = (blocks, theme), {}
+        for position, block in enumerate(blocks):
+            if isinstance(block, Chart):
+                key: object = block.name
+                card = self._cards.get(key) or ChartCard(block, self._send, self._height)
+            else:
+                key = position, block.wide, block.maths
+                card = self._cards.get(key) or TextCard(block, self._send)
+            card.show(block, theme)  # type: ignore[arg-type]
+            cards[key] = card
+        if list(cards) != list(self._cards):
+            narrowest = f"max({1000 // columns - 130 * (columns < 3)}px, {100 // (columns + 1) + 1}%)"
+            tracks = f"repeat(auto-fill, minmax(min({narrowest}, 100%), 1fr))"
+            styles = {"display": "grid", "gap": "10px", "grid-template-columns": tracks, "align-items": "stretch"}
+            self.view.param.update(objects=[card.view for card in cards.values()], styles=styles)
+        self._cards = cards
+
+    def chart(self, name: str) -> Chart | None:
+        card = self._cards.get(name)
+        return card.chart if isinstance(card, ChartCard) else None

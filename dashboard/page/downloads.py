@@ -1,0 +1,60 @@
+"""Files that a visitor asks for. They are made in a worker, and sent to the browser when they are ready."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ...core import ModelError, Truncation
+from .. import jobs
+from ..chart import Chart
+from ..exports import figures, report, tables
+from ..scenario import Scenario
+from ..workers import Call, Job
+from .components import Bridge
+from .views import Context
+
+_MOST_AT_ONCE = 4
+
+
+class Downloads:
+    def __init__(self, context: Context, bridge: Bridge) -> None:
+        self._context, self._bridge = context, bridge
+        self._jobs: dict[str, Job] = {}
+
+    def start(self, filename: str, scenario: Scenario | None, chart: Chart | None, text: str | None) -> None:
+        """`chart` is the one that the file is named after, if any, and `text` the model behind the scenario."""
+        state, kind = self._context.state, filename.rpartition(".")[2]
+        make: Callable[[], Any]
+        if filename == "model.pdd":
+            make = partial(str.encode, state.model, errors="replace")
+        elif filename == "design.csv":
+            if not state.inputs.strip():
+                raise ModelError("Declare the inputs first, for example: load ~ normal(2, 0.3)")
+            make = partial(tables.design_csv, state.inputs, Truncation(state.S, state.m, state.index_set))
+        elif filename == "result.json" and scenario:
+            make = partial(tables.result_json, scenario)
+        elif filename == "report.html" and scenario:
+            make = partial(report.report_html, scenario, text)
+        elif chart and kind in ("svg", "png", "csv"):
+            make = partial(tables.to_csv, chart.table) if kind == "csv" else partial(figures.picture, chart, kind)
+        else:
+            raise ModelError("There is no result to save yet.")
+        if len(self._jobs) >= _MOST_AT_ONCE:
+            raise ModelError("Several files are being made. Try again when they have arrived.")
+        if filename not in self._jobs:
+            self._jobs[filename] = self._context.workers.submit(Call(jobs.plain, (make,)), self._context.wake)
+
+    def refresh(self) -> str:
+        """Deliver what is ready, and say what is not."""
+        for filename, job in list(self._jobs.items()):
+            if job.done:
+                del self._jobs[filename]
+                if job.error:
+                    self._context.notices.append(str(job.error))
+                else:
+                    self._bridge.download(filename, job.result)
+        return f"Making {', '.join(self._jobs)}…" if self._jobs else ""
+
+    def close(self) -> None:
+        for job in self._jobs.values():
+            self._context.workers.release(job, self._context.wake)

@@ -1,0 +1,171 @@
+"""One visitor's page. Every message changes the state, and one redraw then brings the whole page up to date."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+from urllib.parse import parse_qsl
+
+import panel as pn
+from bokeh.document import Document
+
+from ...core import AttenuationLaw, Decomposition, Fit, ModelError
+from .. import jobs
+from ..content.headline import headline
+from ..content.importance import summary
+from ..content.tabs import figures, tabs_for
+from ..files import model_text
+from ..gallery import ASSETS
+from ..html import tag
+from ..scenario import Scenario
+from ..state import State
+from ..uploads import Uploads
+from ..workers import Call, Latest, Workers
+from . import controls
+from .cards import Board
+from .components import Bridge, Markup
+from .downloads import Downloads
+from .pin import Pin
+from .views import Context, DataView, FunctionView, GivenView, LawView, View, status_of
+
+_TEMPLATE = (ASSETS / "page.html").read_text(encoding="utf-8")
+_STYLE = (ASSETS / "style.css").read_text(encoding="utf-8")
+_VIEWS = {"law": LawView, "function": FunctionView, "data": DataView}
+_REST = 0.12
+"""Seconds that the sliders must rest before a slow tab follows them."""
+
+
+class Page:
+    def __init__(
+        self, document: Document, workers: Workers, query: Mapping[str, str], given: Decomposition | Fit | None = None
+    ) -> None:
+        self._document, self._due, self._closed, self._dark = document, False, False, False
+        self.state = State(view="function" if given else "law")
+        self._context = context = Context(self.state, workers, self.receive, self.wake, self.state.apply(query))
+        self._views: dict[str, View] = {"function": GivenView(context, given)} if given else {}
+        self._uploads, self._pin, self._tab = Uploads(), Pin(context), Latest(workers, self.wake)
+        self._scenario: Scenario | None = None
+        self._summarised: object = None
+
+        names = "header", "sidebar", "summary", "status", "headline", "tabs"
+        self._html = {name: Markup(self.receive) for name in names}
+        self._figures, self._details = Board(self.receive, "var(--figure)"), Board(self.receive, "var(--detail)")
+        self._source = pn.Column(sizing_mode="stretch_both", margin=0)
+        self._bridge = Bridge(self.receive)
+        self._downloads = Downloads(context, self._bridge)
+        self.redraw()
+        roots = {"figures": self._figures.view, "details": self._details.view, "source": self._source}
+        self.template = pn.Template(_TEMPLATE, items=self._html | roots | {"bridge": self._bridge})
+        self.template.add_variable("style", _STYLE)
+        self.template.add_variable("state", {"view": self._bridge.view, "theme": self.state.theme})
+
+    @property
+    def _view(self) -> View:
+        name = self.state.view
+        if name not in self._views:
+            self._views[name] = _VIEWS[name](self._context)
+        return self._views[name]
+
+    def receive(self, message: dict[str, Any]) -> None:
+        """A query, a piece of an upload, or the browser's preference for a dark theme."""
+        notices = self._context.notices
+        self._dark = bool(message.get("dark", self._dark))
+        try:
+            if "query" in message:
+                notices.clear()
+                self._carry_out(dict(parse_qsl(message["query"], keep_blank_values=True)))
+            elif "upload" in message and (data := self._uploads.add(message)) is not None:
+                notices.clear()
+                self._open(message["upload"], data, str(message["filename"]))
+        except ModelError as error:
+            notices.append(str(error))
+        self.wake()
+
+    def _carry_out(self, query: dict[str, str]) -> None:
+        """Beside the state's keys there are two commands: `save` a file, and `keep` this scenario pinned."""
+        self._context.notices.extend(self.state.apply(query))
+        if "keep" in query and self._scenario:
+            self._pin.keep(self._scenario, getattr(self._view, "analysed", None))
+        if "save" in query:
+            name = query["save"].rpartition(".")[0]
+            chart = self._figures.chart(name) or self._details.chart(name)
+            self._downloads.start(query["save"], self._scenario, chart, getattr(self._view, "analysed", None))
+
+    def _open(self, kind: str, data: bytes, filename: str) -> None:
+        if kind == "model":
+            text, notes = model_text(data)
+            self._context.notices.extend(notes + self.state.apply({"model": text}))
+        elif isinstance(self._view, DataView):
+            self._view.open(data, filename)
+
+    def wake(self) -> None:
+        """Ask for a redraw, from any thread. Requests that arrive together get one."""
+        if not self._due and not self._closed:
+            self._due = True
+            self._document.add_next_tick_callback(self._on_tick)
+
+    def _on_tick(self) -> None:
+        self._due = False
+        if not self._closed:
+            with pn.io.hold(self._document):
+                self.redraw()
+
+    def redraw(self) -> None:
+        state, view, html = self.state, self._view, self._html
+        theme = state.theme if state.theme != "auto" else "dark" if self._dark else "light"
+        view.refresh(theme)
+        pinned = self._pin.refresh()
+        self._scenario = scenario = Scenario.of(state, view.subject, pinned) if view.subject else None
+        self._show_source(view)
+        html["sidebar"].show(controls.sidebar(state, scenario, view.disabled(), pinned))
+        html["headline"].show(headline(scenario) if scenario else "")
+        self._figures.show(figures(scenario) if scenario else [], theme)
+        self._show_tab(scenario, theme)
+        exporting = self._downloads.refresh()
+        html["header"].show(controls.header(state, theme, self._context.notices, exporting))
+        layout = "given" if isinstance(view, GivenView) else state.view
+        self._bridge.param.update(link=state.link(), view=layout, theme=theme)
+
+    def _show_source(self, view: View) -> None:
+        if view.panel is not None and view.panel not in self._source.objects:
+            self._source.objects = [view.panel]
+        self._html["status"].show(view.status or "")
+        if view.subject is not self._summarised and not isinstance(view.subject, AttenuationLaw):
+            self._summarised = view.subject
+            self._html["summary"].show(summary(view.subject) if view.subject else "")
+        if view.subject is None:
+            self._html["summary"].show(tag("section.card.summary", tag("p.note", "The result will appear here.")))
+
+    def _show_tab(self, scenario: Scenario | None, theme: str) -> None:
+        if scenario is None:
+            self._html["tabs"].show("")
+            self._details.show([], theme)
+            return
+        tabs = tabs_for(scenario)
+        tab = next((tab for tab in tabs if tab.name == self.state.tab), tabs[0])
+        if self.state.tab and tab.name != self.state.tab:
+            if not self._document.roots:
+                self._context.notices.append(f'This view has no tab "{self.state.tab[:30]}".')
+            self.state.tab = ""
+        status = None
+        if tab.quick:
+            self._tab.drop()
+            self._details.show(tab.content(scenario), theme, tab.columns)
+        else:
+            needed = replace(scenario, pinned=None)
+            if tab.follows is not None:
+                needed = Scenario(scenario.subject, **{key: getattr(scenario, key) for key in tab.follows})
+            same_tab = self._tab.job is not None and self._tab.job.call.arguments[0] is tab.content
+            call = Call(jobs.plain, (tab.content, needed), shared=isinstance(scenario.subject, AttenuationLaw))
+            job = self._tab.want(call, _REST if same_tab else 0)
+            if job.result is None:
+                status = status_of(job)
+            else:
+                self._details.show(job.result, theme, tab.columns)
+        self._html["tabs"].show(controls.tab_strip(tabs, tab, status))
+
+    def close(self) -> None:
+        """Drop the visitor's work."""
+        self._closed = True
+        for part in *self._views.values(), self._pin, self._downloads:
+            part.close()
+        self._tab.drop()

@@ -1,0 +1,140 @@
+"""A chart on the page: one Bokeh figure of three data sources, updated in place."""
+
+from typing import Any
+
+import numpy as np
+from bokeh import models
+
+from ..chart import FAINT, INK, PAPER, THEMES, Axis, Boxes, Chart, Line, Points
+
+_FONT = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+_POWERS = """
+const raised = (n) => [...String(n)].map((c) => "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"["-0123456789".indexOf(c)]).join("")
+return tick == 0 ? "1" : tick == 1 ? "10" : "10" + raised(Math.round(tick))
+"""
+_CLICK = """
+const {data, inspected} = cb_data.source
+const query = inspected.indices.map((i) => data.action[i]).find(Boolean)
+if (query) window.dispatchEvent(new CustomEvent("pdd-action", {detail: query}))
+"""
+
+
+class Plot:
+    """The kinds of its axes are those of the first chart."""
+
+    def __init__(self, chart: Chart) -> None:
+        self.figure = figure = models.Plot(
+            name=chart.name,
+            sizing_mode="stretch_both",
+            background_fill_color=None,
+            border_fill_color=None,
+            outline_line_color=None,
+            min_border_left=64,
+            min_border_top=6,
+            min_border_right=14,
+            toolbar_location="above",
+            toolbar_inner=True,
+            title=None,
+        )
+        self._axes = [self._axis(chart.x, 0), self._axis(chart.y, 1)]
+        self._sources = {kind: models.ColumnDataSource(name=f"{chart.name} {kind}") for kind in _COLUMNS}
+        self._shown: dict[str, Any] = {}
+        style = {"fill_color": "fill", "fill_alpha": "alpha"}
+        stroke = {"line_color": "colour", "line_alpha": "alpha"}
+        glyphs = {
+            "boxes": models.Quad(left="left", right="right", bottom="bottom", top="top", line_color=None, **style),
+            "lines": models.MultiLine(xs="x", ys="y", line_width="width", line_dash="dash", line_join="round", **stroke),
+            "points": models.Scatter(x="x", y="y", size="size", marker="marker", **style, **stroke),
+        }
+        renderers = {kind: figure.add_glyph(self._sources[kind], glyph) for kind, glyph in glyphs.items()}
+        live = [renderers["boxes"], renderers["points"]]
+        hover = models.HoverTool(
+            renderers=live,
+            tooltips='<div style="white-space: pre-line; font-size: 13px; padding: 2px">@tip</div>',
+            filters={"@tip": models.CustomJS(code="export default (args, tool, {value}) => value != ''")},
+            limit=3,
+            visible=False,
+        )
+        tap = models.TapTool(renderers=live, behavior="inspect", callback=models.CustomJS(code=_CLICK), visible=False)
+        tools = [models.BoxZoomTool(), models.PanTool(), models.ResetTool(), hover, tap]
+        figure.toolbar = models.Toolbar(tools=tools, logo=None, autohide=True, active_drag=None)
+
+    def _axis(self, kind: Axis, dimension: int) -> tuple[models.LinearAxis, models.Grid]:
+        ticker = models.BasicTicker(num_minor_ticks=0, min_interval=1 if kind.log or kind.whole or kind.names else 0)
+        axis = models.LinearAxis(
+            ticker=ticker,
+            axis_label_text_font=_FONT,
+            axis_label_text_font_size="13px",
+            axis_label_text_font_style="normal",
+            major_label_text_font=_FONT,
+            major_label_text_font_size="13px",
+            major_tick_line_color=None,
+            major_tick_out=2,
+        )
+        if kind.log:
+            axis.formatter = models.CustomJSTickFormatter(code=_POWERS)
+        elif kind.names:
+            ticker.desired_num_ticks = 24
+            axis.formatter = models.CustomJSTickFormatter(code='return names[tick] ?? ""', args={"names": []})
+        grid = models.Grid(dimension=dimension, ticker=ticker, visible=not kind.names)
+        self.figure.add_layout(axis, "left" if dimension else "below")
+        self.figure.add_layout(grid)
+        (self.figure.y_range if dimension else self.figure.x_range).range_padding = 0.05
+        return axis, grid
+
+    def show(self, chart: Chart, theme: str) -> None:
+        """Only what has changed is sent."""
+        colours = THEMES[theme]
+        if self._changed("theme", theme):
+            for axis, grid in self._axes:
+                axis.update(axis_label_text_color=colours[INK], major_label_text_color=colours[FAINT])
+                axis.axis_line_color = grid.grid_line_color = colours["grid"]
+        for key, kind, (axis, _) in zip("xy", (chart.x, chart.y), self._axes, strict=True):
+            if self._changed(key, (kind.label, kind.names)):
+                # A plain string between dollar signs would be typeset.
+                axis.axis_label = models.PlainText(kind.label) if kind.label else None
+                if kind.names:
+                    axis.formatter.args = {"names": list(kind.names)}
+                    axis.major_label_orientation = 0.7 if key == "x" and len("".join(kind.names)) > 40 else 0
+        for name, data in _data(chart, colours).items():
+            if self._changed(name, [_fingerprint(column) for column in data.values()]):
+                self._sources[name].data = data
+
+    def _changed(self, key: str, value: Any) -> bool:
+        changed = self._shown.get(key) != value
+        self._shown[key] = value
+        return changed
+
+
+_COLUMNS = {
+    "boxes": ("left", "right", "bottom", "top", "alpha", "fill", "tip", "action"),
+    "lines": ("x", "y", "alpha", "width", "colour", "dash"),
+    "points": ("x", "y", "alpha", "size", "colour", "fill", "marker", "tip", "action"),
+}
+_TEXT = ("colour", "fill", "dash", "marker", "tip", "action")
+
+
+def _data(chart: Chart, colours: dict[str, str]) -> dict[str, dict[str, Any]]:
+    data: dict[str, dict[str, Any]] = {kind: {name: [] for name in names} for kind, names in _COLUMNS.items()}
+    for mark in [*chart.marks, Points(*chart.extent, PAPER, size=0, alpha=0)]:
+        colour = colours.get(mark.colour, mark.colour)
+        if isinstance(mark, Line):
+            for name, column in data["lines"].items():
+                value = colour if name == "colour" else getattr(mark, name)
+                column.append(np.asarray(value, float) if name in "xy" else value)
+            continue
+        count = len(mark.left if isinstance(mark, Boxes) else mark.x)
+        fill = colours[PAPER] if getattr(mark, "hollow", False) else colour
+        own = {"colour": colour, "fill": fill, "tip": mark.tips or "", "action": mark.actions or ""}
+        for name, column in data["boxes" if isinstance(mark, Boxes) else "points"].items():
+            value = own[name] if name in own else getattr(mark, name)
+            column.extend([value] * count if isinstance(value, str | int | float) else value)
+    for kind in "boxes", "points":
+        data[kind] = {name: c if name in _TEXT else np.array(c, float) for name, c in data[kind].items()}
+    return data
+
+
+def _fingerprint(column: Any) -> Any:
+    if isinstance(column, np.ndarray):
+        return column.tobytes()
+    return [item.tobytes() for item in column] if column and isinstance(column[0], np.ndarray) else column

@@ -1,0 +1,82 @@
+"""A source of variance and the choices made about it: all that a plot needs, as one value."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..core import AttenuationLaw, Decomposition, Fit, advise
+from ..core.advice import Advice
+from ..core.spectrum import Cut, Spectrum
+from .state import State
+
+Subject = AttenuationLaw | Decomposition | Fit
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The fields mean what the state's do."""
+
+    subject: Subject
+    S: int = 2
+    m: int = 6
+    p: int = 6
+    index_set: str = "total"
+    overlay: bool = False
+    target: float | None = None
+    budget: int | None = None
+    input: str = ""
+    pair: str = ""
+    group: str = ""
+    level: float | None = None
+    pinned: "Scenario | None" = None
+
+    @classmethod
+    def of(cls, state: State, subject: Subject, pinned: "Scenario | None" = None) -> "Scenario":
+        chosen = {key: getattr(state, key) for key in cls.__dataclass_fields__ if key in state.param}
+        N = subject.N if isinstance(subject, AttenuationLaw) else len(decomposition_of(subject).names)
+        return cls(subject, **chosen | {"S": min(state.S, N)}, pinned=pinned)
+
+    @property
+    def source(self) -> AttenuationLaw | Decomposition:
+        return self.subject if isinstance(self.subject, AttenuationLaw) else self.result
+
+    @property
+    def law(self) -> AttenuationLaw:
+        assert isinstance(self.subject, AttenuationLaw)
+        return self.subject
+
+    @property
+    def result(self) -> Decomposition:
+        assert not isinstance(self.subject, AttenuationLaw)
+        return decomposition_of(self.subject)
+
+    @property
+    def fit(self) -> Fit | None:
+        return self.subject if isinstance(self.subject, Fit) else None
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return self.source.spectrum(self.index_set)
+
+    @cached_property
+    def pdd(self) -> Cut:
+        return self.spectrum.cut(self.S, self.m)
+
+    @cached_property
+    def pce(self) -> Cut:
+        return self.spectrum.cut(None, self.p)
+
+    @cached_property
+    def advice(self) -> Advice | None:
+        if self.target is None and self.budget is None:
+            return None
+        return advise(self.source, target=self.target, budget=self.budget, index_set=self.index_set)
+
+    @property
+    def description(self) -> str:
+        if isinstance(self.subject, AttenuationLaw):
+            return f"N={self.law.N}, p1={self.law.p1:.4g}, p2={self.law.p2:.4g}"
+        return f"{self.result.output} of {self.spectrum.N} input{'s' * (self.spectrum.N > 1)}"
+
+
+def decomposition_of(subject: Decomposition | Fit) -> Decomposition:
+    return subject.decomposition if isinstance(subject, Fit) else subject

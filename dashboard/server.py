@@ -1,0 +1,124 @@
+"""Serves the page."""
+
+import asyncio
+import errno
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+import webbrowser
+from functools import cache
+
+import panel as pn
+from bokeh.core.validation import silence
+from bokeh.core.validation.warnings import EMPTY_LAYOUT
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from bokeh.util.token import generate_secret_key
+from panel.io.application import build_applications
+from panel.io.server import get_static_routes
+from threadpoolctl import threadpool_limits
+from tornado import httpserver, ioloop, netutil, process
+
+from ..core import Decomposition, Fit, ModelError
+from . import addresses
+from .gallery import ASSETS
+from .page.page import Page
+from .workers import Workers
+
+_LONGEST_LINK = 2**20
+"""Bytes. A link may hold two models of 20,000 characters, each percent-encoded."""
+
+
+def listen(address: str, port: int) -> list[socket.socket]:
+    if not 0 <= port < 2**16:
+        raise ModelError(f"The port must be from 0 to 65535, not {port}.")
+    if ":" in address:
+        raise ModelError(f'"{address}" is not an IPv4 address or a host name. Give the port with --port.')
+    try:
+        return netutil.bind_sockets(port, address, socket.AF_INET, backlog=256)
+    except OSError as error:
+        if error.errno in (errno.EADDRINUSE, getattr(errno, "WSAEADDRINUSE", None)):
+            raise ModelError(
+                f"Port {port} is in use, perhaps by another PDD Explorer. Stop that, or add --port {port % 65535 + 1}."
+            ) from None
+        raise ModelError(f"Cannot listen on {address}, port {port}: {error.strerror}.") from None
+
+
+@cache
+def _configure() -> None:
+    pn.extension("codeeditor", "katex", respect_explicit_sizing=True)
+    silence(EMPTY_LAYOUT)
+    # Visitors who close a tab, or ask for a page that is not there, are no news.
+    logging.getLogger("tornado.access").setLevel(logging.ERROR)
+
+
+def _session(workers: Workers, given: Decomposition | Fit | None) -> pn.Template:
+    document = pn.state.curdoc
+    document.config.update(reconnect_session=False, notify_connection_status=False)
+    query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
+    page = Page(document, workers, query, given)
+    document.on_session_destroyed(lambda context: page.close())
+    return page.template
+
+
+def start(
+    sockets: list[socket.socket], origins: list[str], secret: str, workers: Workers, given: Decomposition | Fit | None
+) -> BaseServer:
+    """Serve on the running event loop. Session names are signed, so a visitor cannot ask for another's."""
+    _configure()
+    tornado = BokehTornado(
+        build_applications({"/": lambda: _session(workers, given)}, title="PDD Explorer", location=False),
+        extra_websocket_origins=origins,
+        extra_patterns=get_static_routes({"assets": str(ASSETS)}),
+        secret_key=secret.encode(),
+        sign_sessions=True,
+        include_headers=[],
+        include_cookies=[],
+        keep_alive_milliseconds=20_000,
+        check_unused_sessions_milliseconds=5_000,
+        unused_session_lifetime_milliseconds=15_000,
+    )
+    http = httpserver.HTTPServer(tornado, max_header_size=_LONGEST_LINK)
+    http.add_sockets(sockets)
+    server = BaseServer(ioloop.IOLoop.current(), tornado, http)
+    server.start()
+    workers.warm()
+    return server
+
+
+def serve(address: str, port: int, processes: int, further_origins: list[str], browser: bool) -> None:
+    """Serve until interrupted."""
+    if processes < 1 or (processes > 1 and not hasattr(os, "fork")):
+        raise ModelError("--num-procs must be at least 1, and on Windows exactly 1.")
+    if any("*" in origin for origin in further_origins):
+        raise ModelError("--origin takes a host name, such as pdd.example.org. Every origin is never accepted.")
+    sockets = listen(address, port)
+    port, secret = sockets[0].getsockname()[1], generate_secret_key()
+    links = [f"http://{host}:{port}/" for host in addresses.hosts(address)]
+    if addresses.is_local(address):
+        print(f"PDD Explorer is at {links[0]}")
+    else:
+        print(f"Students open {' or '.join(links)}")
+    print("Press Ctrl-C to stop.", flush=True)
+
+    parent = os.getpid()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    number = process.fork_processes(processes) if processes > 1 else 0
+
+    async def run() -> None:
+        start(sockets, addresses.origins(address, port, further_origins), secret, workers, None)
+        if browser and number == 0:
+            asyncio.get_running_loop().run_in_executor(None, webbrowser.open, links[0])
+        gc.freeze()  # What is loaded by now stays, so collections need not walk through it.
+        while processes == 1 or os.getppid() == parent:
+            await asyncio.sleep(0.5)
+
+    workers = Workers()
+    try:
+        with threadpool_limits(1):
+            asyncio.run(run())
+    finally:
+        workers.close()

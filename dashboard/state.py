@@ -1,0 +1,161 @@
+"""Everything that a visitor has chosen. A link and a click change it the same way: as named strings."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import quote, urlencode
+
+import param
+
+from ..core.language.model import constant_in, with_constant
+from ..core.language.tokens import MAX_CHARACTERS
+from ..core.law import MAX_N
+from ..core.truncation import INDEX_SETS, MAX_ORDER
+from .gallery import example_name, examples
+
+RATES = (1.01, 1000.0)
+CONSTANTS = ("N", "p1", "p2")
+_ALWAYS_LINKED = ("view", *CONSTANTS, "S", "m", "p")
+
+
+class State(param.Parameterized):
+    """Each parameter is a key of the link. Lists of names hold one name a line."""
+
+    view = param.Selector(objects=["law", "function", "data"])
+    N = param.Integer(20, bounds=(1, MAX_N))
+    p1 = param.Number(500.0, bounds=RATES)
+    p2 = param.Number(5.0, bounds=RATES)
+    S = param.Integer(2, bounds=(0, MAX_ORDER))
+    m = param.Integer(6, bounds=(0, MAX_ORDER))
+    p = param.Integer(6, bounds=(0, MAX_ORDER))
+    index_set = param.Selector(objects=list(INDEX_SETS))
+    overlay = param.Boolean(False)
+    target = param.Number(None, bounds=(1e-300, 1))
+    budget = param.Integer(None, bounds=(1, 10**15))
+    tab = param.String("")
+    input = param.String("")
+    pair = param.String("")
+    group = param.String("")
+    level = param.Number(None)
+    output = param.String("")
+    ignore = param.String(None, allow_None=True)
+    inputs = param.String("")
+    theme = param.Selector(objects=["auto", "light", "dark"])
+    pin = param.String("")
+    model = param.String(examples()["ishigami"].text)
+
+    def apply(self, query: Mapping[str, str]) -> list[str]:
+        """Take what is valid, and return a notice for each value that is not."""
+        changes, notices = {}, []
+        for key, text in query.items():
+            try:
+                if key == "example":
+                    changes["model"] = query.get("model", _example(text))
+                elif key in self.param and key != "name":
+                    changes[key] = self._read(key, text)
+            except ValueError as error:
+                shown = text if len(text) <= 30 else f"{text[:30]}…"
+                notices.append(f'"{shown}" was ignored: {key} must be {error}.')
+        for chosen, other in ("target", "budget"), ("budget", "target"):
+            if changes.get(chosen) is not None:
+                changes[other] = None
+        self.param.update(changes)
+        if self.view == "function":
+            self._join_constants(changes)
+        return notices + self._keep_order(changes)
+
+    def _read(self, key: str, text: str) -> Any:
+        """Raises `ValueError` with what was wanted."""
+        parameter = type(self).param[key]
+        if isinstance(parameter, param.String):
+            return text.replace("\r\n", "\n")
+        if isinstance(parameter, param.Selector | param.Boolean):
+            choices = getattr(parameter, "objects", ["0", "1"])
+            if text not in choices:
+                raise ValueError(f"one of {', '.join(choices)}")
+            return text == "1" if isinstance(parameter, param.Boolean) else text
+        if parameter.allow_None and not text.strip():
+            return None
+        whole, (low, high) = isinstance(parameter, param.Integer), parameter.bounds or (-math.inf, math.inf)
+        value = _number(text, whole)
+        if not (math.isfinite(value) and low <= value <= high) or (whole and not value.is_integer()):
+            span = f" from {low:g} to {high:g}" if parameter.bounds else ""
+            raise ValueError(f"a {'whole ' if whole else ''}number{span}")
+        return int(value) if whole else value
+
+    def constant(self, key: str) -> float | None:
+        """The model's constant of this name, if it is a number that the slider can take."""
+        value = constant_in(self.model[:MAX_CHARACTERS], key)
+        try:
+            return self._read(key, repr(value))
+        except ValueError:
+            return None
+
+    def _join_constants(self, changes: Mapping[str, Any]) -> None:
+        """A slider that was moved rewrites the model's constant. Otherwise the constant moves the slider."""
+        for key in CONSTANTS:
+            value = self.constant(key)
+            if value is not None and key not in changes:
+                setattr(self, key, value)
+            elif value is not None and value != changes[key]:
+                self.model = with_constant(self.model, key, changes[key])
+
+    def _keep_order(self, changes: Mapping[str, Any]) -> list[str]:
+        """S <= N and S <= m, by moving whichever was not just set. A tensor set has terms with s above m."""
+        notices = []
+        for other in ["N"] * (self.view == "law") + ["m"] * (self.index_set != "tensor"):
+            if getattr(self, other) >= self.S:
+                continue
+            if "S" in changes and other not in changes:
+                setattr(self, other, self.S)
+            else:
+                self.S = getattr(self, other)
+                notices += [f"S cannot be above {other}, so it is now {self.S}."] * ("S" in changes)
+        return notices
+
+    def link(self, only: tuple[str, ...] | None = None) -> str:
+        """The query string that restores this state."""
+        query = {}
+        for key, value in self.param.values().items():
+            changed = value != type(self).param[key].default or (key == "model" and self.view == "function")
+            if key == "name" or (only and key not in only) or not (changed or key in _ALWAYS_LINKED):
+                continue
+            if key == "model" and (name := example_name(value)):
+                key, value = "example", name
+            if key not in ("model", "inputs") or len(value) <= MAX_CHARACTERS:
+                query[key] = value
+        order = [*_ALWAYS_LINKED, *query]
+        return action(**{key: query[key] for key in sorted(query, key=order.index)})
+
+
+def action(**values: Any) -> str:
+    """A query string.
+
+    >>> action(S=2, p1=500.0, target=None, overlay=True)
+    'S=2&p1=500&target=&overlay=1'
+    """
+    return urlencode({key: _written(value) for key, value in values.items()}, quote_via=quote, errors="replace")
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return "" if value is None else str(int(value) if isinstance(value, bool) else value)
+
+
+def _number(text: str, whole: bool) -> float:
+    """NaN if it is none. Counts may be grouped as the page writes them, and a share may be a percentage."""
+    text = text.strip().replace("−", "-")
+    groups = text.split(",")
+    if whole and all(len(group) == 3 for group in groups[1:]):
+        text = "".join(groups)
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return math.nan
+
+
+def _example(name: str) -> str:
+    if name not in examples():
+        raise ValueError(f"one of {', '.join(examples())}")
+    return examples()[name].text
