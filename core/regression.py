@@ -22,6 +22,7 @@ _Term = tuple[tuple[int, int], ...]
 _STAGES = ((1.5, 2.5, 9), (1.5, 8.0, 4), (1.0, 20.0, 3), (0.6, 20.0, 2), (0.35, 20.0, 1), (1.0, 20.0, 0), (3.0, 1e3, 0))
 """Each stage's strictness, as a multiple of a term's price; how many times more variance a step may add under the
 inputs' distribution than the rows show, which is what makes polynomials swing in the tails; and its most rounds."""
+_LOW_ORDER = 4
 _ROUND_OFF = 1e-27
 _ONE_SPLIT = 3000
 """From this many rows, one split holds out enough of them."""
@@ -61,19 +62,19 @@ def sparse_fit(
         held_out = np.arange(n - n // 8, n)
         fits = _search(inputs, x[:, : held_out[0]], y[: held_out[0]], max_terms)
         predictions = np.array([mean + terms(inputs, x[:, held_out]) for mean, terms in fits])
-        chosen, predicted = _choose(predictions, y[held_out], held_out % 2)
+        chosen, predicted = _choose(predictions, y[held_out], held_out % 2, _distances(fits))
     else:
         folds = np.random.default_rng(0).permutation(n) % 5 if folds is None else folds
-        held_out, labels = np.arange(n), np.unique(folds)
-        predictions = np.empty((len(_STAGES) + 1, n))
+        held_out, labels, trials = np.arange(n), np.unique(folds), []
+        predictions = np.empty((len(_STAGES) + 2, n))
         for done, label in enumerate(labels):
             out = folds == label
-            for row, (mean, terms) in enumerate(_search(inputs, x[:, ~out], y[~out], max_terms)):
-                predictions[row, out] = mean + terms(inputs, x[:, out])
+            trials.append(_search(inputs, x[:, ~out], y[~out], max_terms))
+            predictions[:, out] = [mean + terms(inputs, x[:, out]) for mean, terms in trials[-1]]
             if progress:
                 progress((done + 1) / (len(labels) + 1))
-        chosen, predicted = _choose(predictions, y, folds)
         fits = _search(inputs, x, y, max_terms)
+        chosen, predicted = _choose(predictions, y, folds, np.mean([*map(_distances, [*trials, fits])], axis=0))
     mean, terms, missed = _refitted(inputs, x, y, *fits[chosen])
     error = float(np.mean((predicted - y[held_out]) ** 2))
     terms = Terms(terms.degrees, terms.coefficients * spread)
@@ -81,13 +82,34 @@ def sparse_fit(
     return SparseFit(centre + mean * spread, terms, error * spread**2, variance, held_out, centre + predicted * spread)
 
 
-def _choose(predictions: Floats, y: Floats, folds: Integers) -> tuple[int, Floats]:
-    """The best row of `predictions`, and for each fold the predictions of the row that the other folds prefer."""
-    squares, predicted = (predictions - y) ** 2, np.empty(len(y))
+def _choose(predictions: Floats, y: Floats, folds: Integers, distances: Floats) -> tuple[int, Floats]:
+    """The best row of `predictions`, and for each fold the predictions of the row that the other folds prefer.
+
+    Held-out rows seldom reach the tails. A fit that is much further from a stricter one under the distribution than
+    on those rows swings there, and its error is scaled up to match: Schuurmans' adjusted distance.
+    """
+    squares, gaps = (predictions - y) ** 2, np.array([(predictions - row) ** 2 for row in predictions])
+    distances = np.maximum(distances, gaps.mean(axis=2))
+
+    def best(rows: Mask) -> int:
+        errors = squares[:, rows].mean(axis=1)
+        swings = distances / (2 * (gaps[:, :, rows].mean(axis=2) + errors[:, None]) + _ROUND_OFF)
+        return int(np.argmin(errors * np.maximum(np.tril(swings, -1).max(axis=1), 1)))
+
+    predicted = np.empty(len(y))
     for label in np.unique(folds):
-        out = folds == label
-        predicted[out] = predictions[np.argmin(squares[:, ~out].sum(axis=1)), out]
-    return int(np.argmin(squares.sum(axis=1))), predicted
+        predicted[folds == label] = predictions[best(folds != label), folds == label]
+    return best(np.ones(len(y), bool)), predicted
+
+
+def _distances(fits: Sequence[tuple[float, Terms]]) -> Floats:
+    """The mean squared difference between every two fits, under the inputs' distribution."""
+    places: dict[bytes, int] = {}
+    columns = [[places.setdefault(row.tobytes(), len(places)) for row in terms.degrees] for _, terms in fits]
+    coefficients = np.zeros((len(fits), len(places) + 1))
+    for row, where, (mean, terms) in zip(coefficients, columns, fits, strict=True):
+        row[where], row[-1] = terms.coefficients, mean
+    return np.square(coefficients[:, None] - coefficients).sum(axis=2)
 
 
 def _refitted(
@@ -112,7 +134,7 @@ def _refitted(
 
 
 def _search(inputs: Sequence[Marginal], x: Floats, y: Floats, max_terms: int) -> list[tuple[float, Terms]]:
-    """The mean alone, then one fit for each of the stages."""
+    """The mean alone, a fit of low order, then one fit for each of the stages."""
     most_rows = min(20_000, 2_000_000 // len(inputs))
     if len(y) > most_rows:
         rows = np.random.default_rng(0).permutation(len(y))[:most_rows]
@@ -132,7 +154,24 @@ def _search(inputs: Sequence[Marginal], x: Floats, y: Floats, max_terms: int) ->
                 search.settled = search.full
                 break
         fits.append(search.fit())
-    return fits
+    # High orders can go wild at one far row. The choice then needs something between them and the mean.
+    search.prices[[sum(degree for _, degree in term) > _LOW_ORDER for term in search.pool]] = np.inf
+    search.step(*_STAGES[0][:2])
+    return [fits[0], search.fit(), *fits[1:]]
+
+
+def _visible_degree(marginal: Marginal, values: Floats) -> int:
+    """The highest degree to try. Under a long tail, a high polynomial has most of its variance beyond the last row.
+    On the rows it is a mere ripple, and a fit that used it would claim variance that nobody saw."""
+    shares = np.append(visible_shares(marginal, values), 0)
+    return min(MAX_ORDER if marginal.discrete else max(int(np.argmax(shares < 0.3)) - 1, 3), marginal.basis.degree)
+
+
+def visible_shares(marginal: Marginal, values: Floats) -> Floats:
+    """The share of each polynomial's mean square that lies within the range of `values`, or on their levels."""
+    basis, t = marginal.basis, marginal.standard(values)
+    inside = np.isin(basis.points, t) if marginal.discrete else (basis.points >= t.min()) & (basis.points <= t.max())
+    return np.square(basis.vectors[:, inside]).sum(axis=1)
 
 
 class _Basis:
@@ -141,9 +180,10 @@ class _Basis:
     def __init__(self, inputs: Sequence[Marginal], x: Floats) -> None:
         self.inputs, self.x = inputs, x
         self.N, self.n = x.shape
-        self.tops = np.array([min(marginal.top_degree, MAX_ORDER) for marginal in inputs])
+        self.tops = np.array([_visible_degree(marginal, row) for marginal, row in zip(inputs, x, strict=True)])
         self.discrete = np.array([marginal.discrete for marginal in inputs])
         self._tables = [np.ones((1, self.n))] * self.N
+        self.has_far_rows = any(np.abs(self.table(i, 1)).max() > 3 for i in range(self.N))
 
     def table(self, i: int, degree: int) -> Floats:
         if degree >= len(self._tables[i]):
@@ -283,13 +323,18 @@ class _Search:
         factors = np.array([(i, j) for i in range(basis.N) for j in range(1, reach[i] + 1)], int).reshape(-1, 2)
         # Single precision ranks candidates well enough, at half the cost. The clip keeps stray rows from overflowing.
         table = np.vstack([basis.table(i, j)[1 : j + 1].clip(-1e6, 1e6) for i, j in enumerate(reach)], dtype=np.float32)
+        table_squares = table**2 / basis.n
         table *= (self.residual / np.sqrt(self.squares)).astype(np.float32)
         gains = np.empty((len(stems), len(factors)))
         with np.errstate(all="ignore"):
             for start in range(0, len(stems), 128):
-                gains[start : start + 128] = basis.values(stems[start : start + 128], np.float32) @ table.T
+                values = basis.values(stems[start : start + 128], np.float32)
+                gains[start : start + 128] = values @ table.T
+                if basis.has_far_rows:  # Terms that are huge at one row would crowd out all others.
+                    gains[start : start + 128] /= np.sqrt(np.maximum(values**2 @ table_squares.T, 1))
         degrees = basis.degrees(stems)
-        stem, factor = np.nonzero((degrees[:, factors[:, 0]] == 0) & np.isfinite(gains))
+        within = degrees.sum(axis=1)[:, None] + factors[:, 1] <= MAX_ORDER
+        stem, factor = np.nonzero((degrees[:, factors[:, 0]] == 0) & within & np.isfinite(gains))
         likely = weights[np.arange(basis.N), degrees].sum(axis=1)[stem] + weights[tuple(factors.T)][factor]
         sizes = np.count_nonzero(degrees, axis=1)[stem] + 1
         return stem, factors[factor], gains[stem, factor] ** 2, likely, 1 / sizes

@@ -133,6 +133,6 @@ def _from_workbook(data: bytes, name: str, max_columns: int) -> Cells:
 
 
 def _as_text(value: object) -> str:
-    """A stored fraction gets an exponent, so that 1.234 can never be taken for a number with a thousands mark."""
+    """A stored 1.234 gets an exponent, so that its point can never be taken for a thousands mark."""
     text = "" if value is None else str(value).strip()
-    return text + "e0" if isinstance(value, float) and text[-1].isdigit() and "e" not in text else text
+    return text + "e0" if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", text) else text

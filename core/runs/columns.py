@@ -119,7 +119,7 @@ def _levels(name: str, cells: Sequence[str], notes: list[str]) -> Column:
         if not _is_gap(cell):
             label = unicodedata.normalize("NFC", " ".join(cell.split()))
             # Capitals tell short codes apart, as in "a" and "A". In words they are slips of typing.
-            keys[cell] = label.casefold() if len(label) > 2 else label
+            keys[cell] = unicodedata.normalize("NFKC", label).casefold().rstrip(".") if len(label) > 2 else label
             if labels.setdefault(keys[cell], label) != label and len(labels) < 50:
                 notes.append(f'In "{name}", "{label}" counts as "{labels[keys[cell]]}".')
     codes = {key: float(code) for code, key in enumerate(sorted(labels), 1)}

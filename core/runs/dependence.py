@@ -36,10 +36,15 @@ def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
     squares = correlations**2 / np.maximum(scatter / 2, 1)
     counts = scores.any(axis=2).sum(axis=1)
     chances = np.ones((N, N))
-    for d in {1, 2, min(4, degree), degree}:
+    # A quasi-random design is far less correlated than chance would leave it. It also shows fine patterns in some
+    # pairs, which are no dependence of the inputs.
+    plain = np.square(correlations[np.triu_indices(N, 1)][:, :2, :2]).mean(axis=(1, 2))
+    quasi_random = N > 3 and n * np.median(plain) < 0.25
+    weakest = max(_WEAKEST, 40 / n) if quasi_random else _WEAKEST
+    for d in {1, 2} if quasi_random else {1, 2, min(4, degree), degree}:
         strength = squares[:, :, :d, :d].sum(axis=(2, 3))
         freedom = np.maximum(np.outer(np.minimum(counts, d), np.minimum(counts, d)), 1)
-        chances = np.minimum(chances, np.where(strength > _WEAKEST, special.chdtrc(freedom, (n - 1) * strength), 1))
+        chances = np.minimum(chances, np.where(strength > weakest, special.chdtrc(freedom, (n - 1) * strength), 1))
     first, second = np.nonzero(np.triu(chances < _FALSE_ALARMS / (2 * N * (N - 1)), 1))
     order = np.argsort(-squares[first, second].sum(axis=(1, 2)), kind="stable")
     pairs = [
@@ -47,8 +52,9 @@ def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
         + (", but related in spread or shape)" if squares[i, j, 0, 0] < squares[i, j].sum() / 4 else ")")
         for i, j in zip(first[order], second[order], strict=True)
     ]
-    found = [f"These inputs are dependent: {listed(pairs)}. {_CONSEQUENCE}"] if pairs else []
-    bound = _predictable(x)
+    hint = " A quasi-random design of too few points also ties some pairs, and more runs free them." * int(quasi_random)
+    found = [f"These inputs are dependent: {listed(pairs)}. {_CONSEQUENCE}{hint}"] if pairs else []
+    bound = _predictable(x, scores[:, 0])
     if {*bound} - {*first, *second}:
         shown = listed([names[i] for i in bound], 20)
         found.append(
@@ -66,13 +72,14 @@ def _rank_polynomials(values: Floats, degree: int) -> Floats:
     return np.vstack([(q * np.sign(r.diagonal())).T[1:], np.zeros((degree - known, len(values)))])
 
 
-def _predictable(x: Floats) -> list[int]:
-    """The inputs that a linear function of the others predicts, as with shares that add up to 1."""
+def _predictable(x: Floats, ranks: Floats) -> list[int]:
+    """The inputs that a linear function of several others predicts, as with shares that add up to 1."""
     varying = np.flatnonzero(np.ptp(x, axis=1))
     N, n = len(varying), x.shape[1]
     if N < 3 or n < N + 5:
         return []
-    left = 1 / np.linalg.inv(np.corrcoef(x[varying]) + 1e-10 * np.eye(N)).diagonal()
-    chances = special.betainc((n - N) / 2, (N - 1) / 2, np.clip(left, 0, 1))
-    # Skewed columns make the F test too eager, so half of the variance must be predicted too.
-    return varying[(chances < _FALSE_ALARMS / (10 * N)) & (left < 0.5 * (n - N) / n)].tolist()
+    left, of_ranks = (1 / np.linalg.inv(np.corrcoef(v[varying]) + 1e-10 * np.eye(N)).diagonal() for v in (x, ranks))
+    # Outliers make the F test too eager on the values, and rare levels on the ranks: so the tie must be strong too.
+    chances = special.betainc((n - N) / 2, (N - 1) / 2, np.clip(of_ranks, 0, 1))
+    likely = (chances < _FALSE_ALARMS / (10 * N)) & (of_ranks < 2 / 3 * (n - N) / n)
+    return varying[likely | (left < 1e-3 * (n - N) / n)].tolist()

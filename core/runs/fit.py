@@ -9,15 +9,14 @@ import numpy as np
 
 from ..arrays import Floats, Integers, Table
 from ..decomposition import Decomposition
-from ..errors import ModelError, listed
+from ..errors import listed
 from ..expansions.terms import Terms
 from ..inputs.marginal import basis_notes
 from ..regression import sparse_fit
 from .declared import as_marginals
 from .dependence import dependence_warnings
 from .intervals import uncertainty
-from .relatives import find_relatives
-from .selection import MIN_ROWS, select
+from .selection import select
 from .table import Runs, as_runs
 from .validation import validated_truncations
 
@@ -72,11 +71,8 @@ def fit(
     blank = inputs is None or (isinstance(inputs, str) and not inputs.strip())
     chosen = select(runs, output, {} if inputs is None or blank else as_marginals(inputs), ignore)
     names, marginals = list(chosen.inputs), list(chosen.inputs.values())
-    relatives = find_relatives(names, chosen.x, chosen.y)
-    x, y, family = chosen.x[:, relatives.rows], chosen.y[relatives.rows], relatives.family
+    x, y, family = chosen.x, chosen.y, chosen.family
     firsts = np.sort(np.unique(family, return_index=True)[1])
-    if len(firsts) < MIN_ROWS:
-        raise ModelError(f"Too few rows: only {len(firsts)} are not repeats, and a fit needs at least {MIN_ROWS}.")
     dependence = dependence_warnings(names, x[:, firsts])
 
     folds = _folds(family)
@@ -93,13 +89,13 @@ def fit(
     standard = Terms(terms.degrees, found.terms.coefficients / std)
     spread = uncertainty(marginals, chosen.estimated, x, family, standard, (y - found.predicted) / std)
     furthest = np.abs(np.vstack([spread.first_order, spread.total]) - np.append(first_order, total)[:, None]).max()
-    accuracy = float(min(max(2 * furthest, 4 * spread.variance + unexplained), 1.0))
+    accuracy = float(min(max(2 * furthest, 2 * spread.variance + unexplained), 1.0))
 
     stage = "Validating full truncations"
     validated = validated_truncations(
         marginals, x, (y - found.mean) / std, folds, lambda done: report(stage, 0.75 + done / 4)
     )
-    warnings = [*dependence, *relatives.warnings, *_fit_warnings(chosen.output, names, len(firsts), error)]
+    warnings = [*dependence, *_fit_warnings(chosen.output, names, len(firsts), error, spread.extrapolated)]
     decomposition = Decomposition(
         output=chosen.output,
         mean=found.mean,
@@ -126,11 +122,11 @@ def fit(
 
 def _folds(family: Integers) -> Integers:
     """Each row's fold. With few rows, a fit misses each one more, so fewer are held out at a time."""
-    count = 10 if len(family) <= 1000 else 5 if len(family) <= 5000 else 4
+    count = 10 if len(family) <= 400 else 5 if len(family) <= 3000 else 3
     return np.random.default_rng(0).permutation(int(family.max()) + 1)[family] % count
 
 
-def _fit_warnings(output: str, names: list[str], rows: int, error: float) -> list[str]:
+def _fit_warnings(output: str, names: list[str], rows: int, error: float, extrapolated: float) -> list[str]:
     warnings, N = [], len(names)
     if rows < max(30, 2 * N) or (rows < 10 * N and error > 0.01):
         warnings.append(
@@ -141,5 +137,10 @@ def _fit_warnings(output: str, names: list[str], rows: int, error: float) -> lis
         warnings.append(
             f"The fit leaves {min(error, 1):.0%} of the variance of {output} unexplained, and credits it to no input. "
             "The cause may be noise, a missing input, a jump, an outlier or too few runs."
+        )
+    if extrapolated > 0.2 and error > 1e-12:
+        warnings.append(
+            f"The fit places {extrapolated:.0%} of the variance of {output} in tails that no run reached, so the "
+            "intervals may be too narrow. Add runs there, bound the inputs, or decompose the output's logarithm."
         )
     return warnings

@@ -14,6 +14,7 @@ from scipy import special
 from ..arrays import Floats, Integers, Mask
 from ..expansions.terms import Terms, basis_values
 from ..inputs.marginal import Marginal
+from ..regression import visible_shares
 
 _CHUNK = 4096
 _ROUND_OFF = 1e-9
@@ -21,11 +22,13 @@ _ROUND_OFF = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """95% intervals of shape (N, 2), and the relative standard error of the variance."""
+    """95% intervals of shape (N, 2); how far the variance may be off, relatively; and the share of it that the fit
+    places beyond the range of the rows."""
 
     first_order: Floats
     total: Floats
     variance: float
+    extrapolated: float
 
 
 def uncertainty(
@@ -44,18 +47,49 @@ def uncertainty(
     pulls, noise = _coefficient_pulls(inputs, x, terms.degrees, gradients, residual)
     pulls += np.append(-fitted[:-1], 1)[:, None] * (residual**2 - np.mean(residual**2)) / n
     families = int(family.max()) + 1
-    variances = np.array([np.square(np.bincount(family, row)).sum() for row in pulls])
+    reach = _half_widths(np.array([np.bincount(family, row) for row in pulls])) + _ROUND_OFF
+    # No residual tells of the tails past the last row. The misfit there is taken as a part of that on the rows, plus
+    # the terms that lie mostly there, unless the fit is so exact that they are the function's own.
+    unseen = _unseen_shares(inputs, x, terms.degrees)
+    misfit = unexplained / 4 + min(float(terms.shares @ unseen**5), 1000 * unexplained)
+    tails = np.sqrt(misfit * gradients**2 @ unseen)
+    below = above = reach = np.hypot(reach, tails)
     if estimated.any():
-        variances += _distribution_variances(inputs, estimated, x, terms, against) / families
-    errors = np.sqrt(variances)
-    reach = special.stdtrit(max(families - len(members) - 1, families / 4), 0.975) * errors + _ROUND_OFF
+        pulls = _distribution_pulls(inputs, estimated, x, terms, against)
+        sampling = _half_widths(pulls) / np.sqrt(pulls.shape[1] * families)
+        # A sample's spread errs by a factor, so these ends are symmetric in the odds of a share.
+        share = np.clip(fitted, _ROUND_OFF, 1 - _ROUND_OFF)
+        down, up = (special.expit(special.logit(share) + k * sampling / (share * (1 - share))) for k in (-1, 1))
+        below = np.hypot(reach, np.minimum(share - down, 2 * sampling))
+        above = np.hypot(reach, np.minimum(up - share, 2 * sampling))
+        reach = np.hypot(reach, sampling)
     # A square is biased upwards by the noise in its coefficient, and more so for having been selected.
-    low = np.minimum(fitted - reach - 2 * masks @ noise, reported)[:-1]
+    low = np.minimum(fitted - below - 2 * masks @ noise, reported)[:-1]
     # What the fit misses may all involve any one input, but it is a main effect only as far as the residual shows.
     missed = np.append([_main_effect(row, residual) for row in x], np.full(N, unexplained))
-    high = np.maximum(fitted + reach, reported)[:-1] + np.minimum(missed, unexplained)
+    high = np.maximum(fitted + above, reported)[:-1] + np.minimum(missed, unexplained)
     bounds = np.clip(np.column_stack([low, high]), 0, 1)
-    return Uncertainty(bounds[:N], bounds[N:], float(errors[-1]))
+    return Uncertainty(bounds[:N], bounds[N:], float(reach[-1] + 3 * tails.max()), float(terms.shares @ unseen))
+
+
+def _unseen_shares(inputs: Sequence[Marginal], x: Floats, degrees: Integers) -> Floats:
+    """The share of each term's variance beyond the rows, apart from what bounded inputs always leave at their ends."""
+    seen = np.ones(len(degrees))
+    for marginal, values, column in zip(inputs, x, degrees.T, strict=True):
+        if column.any():
+            shares = visible_shares(marginal, values)[column]
+            seen *= np.where(column > 0, np.minimum(shares + 2 * (2 * column + 1) / len(values), 1), 1)
+    return 1 - seen
+
+
+def _half_widths(pulls: Floats) -> Floats:
+    """Student's 95% for the sum of each row. When a few runs do most of the pulling, there are few degrees of
+    freedom: Satterthwaite's count."""
+    squares = pulls**2
+    sums = squares.sum(axis=1)
+    weights = squares / np.where(sums > 0, sums, 1)[:, None]
+    freedom = 2.5 / np.maximum(np.square(weights).sum(axis=1), 1 / pulls.shape[1])
+    return special.stdtrit(np.maximum(freedom, 4), 0.975) * np.sqrt(sums)
 
 
 def _coefficient_pulls(
@@ -74,10 +108,10 @@ def _coefficient_pulls(
     return pulls, noise
 
 
-def _distribution_variances(
+def _distribution_pulls(
     inputs: Sequence[Marginal], estimated: Mask, x: Floats, terms: Terms, against: Floats
 ) -> Floats:
-    """The variance of each quantity's influence function, for the marginals that were estimated from the rows.
+    """Each quantity's influence function at the rows, for the marginals that were estimated from the rows.
 
     Write the fit as a sum over the terms r in the other inputs of r * (a_r + b_r(x_j)), where b_r has mean 0. More
     weight at x_j changes the variance in r's terms by (a_r + b_r)**2. Of that, 2 a_r b_r belongs to r without j.
@@ -101,7 +135,8 @@ def _distribution_variances(
         pulls[N:-1] += members @ (moved + b**2)
         pulls[N + j] += (b**2).sum(axis=0)
         pulls[-1] += (moved + b**2).sum(axis=0)
-    return (pulls - against * pulls[-1]).var(axis=1)
+    pulls -= against * pulls[-1]
+    return pulls - pulls.mean(axis=1, keepdims=True)
 
 
 def _main_effect(values: Floats, residual: Floats) -> float:

@@ -44,7 +44,7 @@ def lay_out(cells: Cells) -> Layout:
     numeric = {k for k, count in counts.items() if 2 * count >= max(counts.values())}
     filled = Counter(sum(map(bool, row)) for row in sample).most_common(1)[0][0]
     first = next((k for k, row in enumerate(rows) if _is_run(row, numeric, filled)), 0)
-    header, start = _header(rows[:first], numeric, filled)
+    header, start = _header(rows[:first], lines, numeric, filled)
     if header is None and rows[first] in ([*map(str, range(len(rows[first])))], ["", *map(str, range(filled - 1))]):
         header, start = first, first + 1  # Columns that pandas numbered.
     notes = []
@@ -79,7 +79,7 @@ def _is_run(row: list[str], numeric: set[int], filled: int) -> bool:
     return 2 * numbers > len(numeric) and 2 * sum(map(bool, row)) > filled and not _is_comment(row)
 
 
-def _header(above: list[list[str]], numeric: set[int], filled: int) -> tuple[int | None, int]:
+def _header(above: list[list[str]], lines: list[int], numeric: set[int], filled: int) -> tuple[int | None, int]:
     """Among the rows above the first good run: the one with the names, and the first that is a run, if a failed one."""
 
     def words(row: list[str]) -> list[str]:
@@ -103,6 +103,7 @@ def _header(above: list[list[str]], numeric: set[int], filled: int) -> tuple[int
             k == wide[0] or not is_units(above[k]),
             not _is_comment(above[k]),
             -abs(len({*above[k]} - {"", "#"}) - filled),
+            lines[k] - k,  # An empty line parts a title from the table.
             k if _is_comment(above[k]) else -k,
         ),
     )

@@ -30,26 +30,26 @@ def find_relatives(names: Sequence[str], x: Floats, y: Floats) -> Relatives:
     point = np.array(words[:-1]).sum(axis=0)
     expected = sum(log_chances) + np.log(n)
     copies = np.sort(np.unique(point + words[-1], return_index=True)[1])
-    same_points = len(np.unique(point))
-    # On a few levels, random runs repeat by chance, and so will future ones. A table pasted twice has no single row.
-    if expected > np.log(0.05) and np.unique(point + words[-1], return_counts=True)[1].min() == 1:
-        return Relatives(np.arange(n), np.arange(n), [])
-    if expected > np.log(0.05):
-        note = f"Every row is repeated: {n:,} rows hold {len(copies):,} different runs. "
-        note += f"Validation says nothing of other levels of {listed(names)}."
-        return Relatives(np.arange(n), np.arange(n), [note])
+    distinct = np.unique(point, return_index=True)[1]
+    # On few levels or few digits, random runs repeat by chance, and so will future ones. That flatters nothing.
+    by_chance = n * np.exp(min(expected, 0))
+    pasted_twice = np.gcd.reduce(np.unique(point + words[-1], return_counts=True)[1]) > 1
+    if n - len(distinct) <= 2 * by_chance + 4 * np.sqrt(by_chance) and not pasted_twice:
+        copies, point_keys = np.arange(n), np.arange(n)
+    else:
+        point_keys = point
     if len(copies) < n:
         warnings.append(
             f"Dropped {n - len(copies):,} repeated rows, which duplicate earlier ones in {listed(names)} and the "
             "output, and would flatter validation."
         )
-    if same_points < len(copies):
+    if replicates := len(copies) - len(np.unique(point_keys)):
         warnings.append(
-            f"{len(copies) - same_points:,} rows are repeated runs, with the {listed(names)} of an earlier row and "
+            f"{replicates:,} rows are repeated runs, with the {listed(names)} of an earlier row and "
             "another output. They are held out together, so as not to flatter validation."
         )
-    distinct = np.unique(point, return_index=True)[1]
-    keys, frozen = [point], []
+    keys: list[Integers] = [point_keys]
+    frozen = []
     for name, word, log_chance in zip(names, words, log_chances, strict=False):
         # Rows that differ in this input alone, and rows that share its value to many digits.
         for key, log_mates, largest in (point - word, expected - log_chance, n), (word, log_chance + np.log(n), n / 20):
@@ -59,19 +59,21 @@ def find_relatives(names: Sequence[str], x: Floats, y: Floats) -> Relatives:
                 keys.append(key)
                 frozen.append(name)
     family = _connected([key[copies] for key in keys])
-    if frozen:
+    moved = np.sum([code != np.argmax(np.bincount(code)) for code in codes], axis=0)
+    one_at_a_time = len(x) > 1 and moved.max() == 1
+    if frozen or one_at_a_time:
         sizes = np.bincount(family)
-        separable = len(sizes) >= _FEWEST_FAMILIES and 3 * sizes.max() < len(family)
+        separable = not one_at_a_time and len(sizes) >= _FEWEST_FAMILIES and 3 * sizes.max() < len(family)
         warnings.append(
             f"Rows share values and differ in few inputs, as in a pick-freeze (Saltelli) or one-at-a-time design: see "
-            f"{listed(list(dict.fromkeys(frozen)))}. "
+            f"{listed(list(dict.fromkeys(frozen or names)))}. "
             + (
                 f"That would flatter validation, so they are held out in {len(sizes):,} independent groups."
                 if separable
                 else "They cannot be held out apart, so validation is flattered and the intervals are too narrow."
             )
         )
-        family = family if separable else _connected([point[copies]])
+        family = family if separable else _connected([point_keys[copies]])
     return Relatives(copies, family, warnings)
 
 
@@ -83,7 +85,8 @@ def _codes(values: Floats) -> tuple[Integers, float]:
         return codes, np.log(agreement)
     # The step of the rounding gives the chance. Values that many rows share, such as zero, add theirs.
     common = counts[counts > len(values) / 10] / len(values)
-    return codes, np.log(min(agreement, _step(levels) / (3.5 * values.std()) + float(common @ common)))
+    width = min(3.5 * values.std(), 2.6 * np.ptp(np.quantile(levels, [0.25, 0.75])))
+    return codes, np.log(min(agreement, _step(levels) / width + float(common @ common)))
 
 
 def _step(levels: Floats) -> float:

@@ -9,12 +9,13 @@ from difflib import get_close_matches
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Mask
+from ..arrays import Floats, Integers, Mask
 from ..errors import ModelError, listed
 from ..inputs.families import Levels
 from ..inputs.marginal import MAX_INPUTS, Marginal
 from ..truncation import BEYOND
 from .empirical import distance, estimated
+from .relatives import find_relatives
 from .table import Runs
 
 MIN_ROWS = 8
@@ -24,13 +25,15 @@ _FAR = 100
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Points `x` (N, n) and outputs `y` (n,). `estimated` marks the inputs whose distribution came from `x`."""
+    """Points `x` (N, n) and outputs `y` (n,). `estimated` marks the inputs whose distribution came from `x`.
+    Rows that must be held out together share their number in `family`."""
 
     output: str
     inputs: dict[str, Marginal]
     estimated: Mask
     x: Floats
     y: Floats
+    family: Integers
     warnings: list[str]
 
 
@@ -63,14 +66,19 @@ def select(runs: Runs, output: str, declared: Mapping[str, Marginal], ignore: It
         fixed = [name for name, moves in zip(names, varies, strict=True) if not moves]
         warnings.append(f"Left out because they are constant in these runs, which hides any effect: {listed(fixed)}.")
     names, x = [name for name, moves in zip(names, varies, strict=True) if moves], x[varies]
+    relatives = find_relatives(names, x, y)
+    x, y = x[:, relatives.rows], y[relatives.rows]
+    if (runs_apart := len(np.unique(relatives.family))) < MIN_ROWS:
+        raise ModelError(f"Too few rows: only {runs_apart} are not repeats, and a fit needs at least {MIN_ROWS}.")
     inputs = {
         name: declared.get(name) or estimated(row, runs.columns[name].levels)
         for name, row in zip(names, x, strict=True)
     }
+    warnings += _rare_levels(runs, names, x)
     undeclared = [name for name in names if name not in declared]
     if declared and undeclared:
         warnings.append(f"Not declared, so their distributions come from the data: {listed(undeclared)}.")
-    return Selection(output, inputs, np.isin(names, undeclared), x, y, warnings)
+    return Selection(output, inputs, np.isin(names, undeclared), x, y, relatives.family, relatives.warnings + warnings)
 
 
 def _column(runs: Runs, name: str, role: str) -> str:
@@ -153,8 +161,21 @@ def _completed(runs: Runs, names: Sequence[str], warnings: list[str]) -> Mask:
     return ~failed
 
 
+def _rare_levels(runs: Runs, names: Sequence[str], x: Floats) -> list[str]:
+    rare = [
+        f'"{level[:30]}" in {name}'
+        for name, row in zip(names, x, strict=True)
+        for code, level in enumerate(runs.columns[name].levels, 1)
+        if np.count_nonzero(row == code) == 1
+    ]
+    return [f"A level that one run alone has cannot be validated, and may be a misspelling: {listed(rare)}."] * bool(
+        rare
+    )
+
+
 def _within_reach(name: str, marginal: Marginal, values: Floats, kept: Mask, warnings: list[str]) -> Mask:
-    """Compare a column with its declaration. Returns the rows at which its polynomials can still be used."""
+    """Compare a column with its declaration. Snaps `values` to declared levels, and returns the rows at which
+    its polynomials can still be used."""
     seen = values[kept]
     if not len(seen):
         return kept
@@ -168,6 +189,7 @@ def _within_reach(name: str, marginal: Marginal, values: Floats, kept: Mask, war
         nearest = np.searchsorted((levels[1:] + levels[:-1]) / 2, seen)
         outside = np.abs(seen - levels[nearest]) > slack
         unusable = outside
+        values[kept] = levels[nearest]  # Rounded in the file, a level would miss its polynomials' exact values.
         unseen = weights[np.setdiff1d(np.arange(len(levels)), nearest)].sum()
         differs = np.abs(np.cumsum(np.bincount(nearest, minlength=len(levels)) / len(seen) - weights)).max() * np.sqrt(
             len(seen)

@@ -60,15 +60,16 @@ class Runs:
         named = [name for name in names if _OUTPUT.match(name)]
         if named and not {"x", "X"} & {*names}:
             return named[0]
-        values = np.array([self.columns[name].values[:5000] for name in names])
+        others = [name for name in self.names if name not in (*names, *self.suggested_ignored)]
+        values = np.array([self.columns[name].values[:5000] for name in names + others])
         values = values[:, np.isfinite(values).all(axis=0)]
-        spare = values.shape[1] - len(names)
-        if len(names) < 3 or spare < 5 or not np.ptp(values, axis=1).all():
+        spare = values.shape[1] - len(values)
+        if len(values) < 3 or spare < 5 or not np.ptp(values, axis=1).all():
             return (named or names)[-1]
-        values /= np.abs(values).max(axis=1, keepdims=True)
-        inflation = np.linalg.inv(np.corrcoef(values) + 1e-9 * np.eye(len(names))).diagonal()
+        ranks = [np.searchsorted(np.sort(row), row) for row in values]
+        inflation = np.linalg.inv(np.corrcoef(ranks) + 1e-9 * np.eye(len(ranks))).diagonal()[: len(names)]
         best = int(np.argmax(inflation))
-        stands_out = (inflation[best] - 1) * spare > 3 * len(names) + 15 and inflation[best] > 1.001 * inflation[-1]
+        stands_out = (inflation[best] - 1) * spare > 2 * len(ranks) + 10 and inflation[best] > 1.001 * inflation[-1]
         return names[best] if stands_out else names[-1]
 
 
