@@ -117,6 +117,11 @@ class Chart:
         return [mark for mark in self.marks if mark.label]
 
     @property
+    def gridded(self) -> bool:
+        """Grid lines would show through a heat map."""
+        return not any(isinstance(mark, Boxes) and mark.scale for mark in self.marks)
+
+    @property
     def extent(self) -> tuple[list[float], list[float]]:
         """The least and the greatest x, and y, that the axes must cover."""
         boxes = [mark for mark in self.marks if isinstance(mark, Boxes)]

@@ -2,12 +2,14 @@
 
 import math
 from decimal import Decimal
+from functools import lru_cache
 
 from ..core import Decomposition
 from ..core.spectrum import Cut, Spectrum
 from ..core.truncation import Truncation
 
 
+@lru_cache(maxsize=4096)
 def count(n: int) -> str:
     """
     >>> count(2971), count(41**400)
@@ -26,16 +28,15 @@ def number(value: float, digits: int = 4) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else text
 
 
-def share(value: float) -> str:
-    """A part of the variance, to three digits.
+def share(value: float, digits: int = 3) -> str:
+    """A part of the variance.
 
     >>> share(8.5473e-5), share(0.388), share(1.0)
     ('8.55e-5', '0.388', '1')
     """
     if value == 0 or value >= 0.01:
-        return f"{value:.3g}"
-    mantissa, exponent = f"{value:.2e}".split("e")
-    return f"{mantissa}e{int(exponent)}"
+        return f"{value:.{digits}g}"
+    return f"{value:.{digits - 1}e}".replace("e-0", "e-")
 
 
 def bounded_share(value: float, spectrum: Spectrum) -> str:

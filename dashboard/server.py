@@ -10,17 +10,19 @@ import socket
 import sys
 import webbrowser
 from functools import cache
+from typing import Any
 
 import panel as pn
-from bokeh.core.validation import silence
-from bokeh.core.validation.warnings import EMPTY_LAYOUT
+from bokeh.document import Document
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
+from bokeh.settings import settings
 from bokeh.util.token import generate_secret_key
-from panel.io.application import build_applications
+from panel.io.application import Application
+from panel.io.handlers import FunctionHandler
 from panel.io.server import get_static_routes
 from threadpoolctl import threadpool_limits
-from tornado import httpserver, ioloop, netutil, process
+from tornado import httpserver, ioloop, iostream, netutil, process
 
 from ..core import Decomposition, Fit, ModelError
 from . import addresses
@@ -30,6 +32,15 @@ from .workers import Workers
 
 _LONGEST_LINK = 2**20
 """Bytes. A link may hold two models of 20,000 characters, each percent-encoded."""
+
+
+class _PromptServer(httpserver.HTTPServer):
+    """An answer is several small frames, and Nagle's algorithm would hold all but the first for 40 ms."""
+
+    def handle_stream(self, stream: iostream.IOStream, address: tuple[Any, ...]) -> None:
+        stream.set_nodelay(True)
+        stream.set_nodelay = lambda value: None  # type: ignore[method-assign]  # Tornado undoes it after a request.
+        super().handle_stream(stream, address)
 
 
 def listen(address: str, port: int) -> list[socket.socket]:
@@ -49,19 +60,16 @@ def listen(address: str, port: int) -> list[socket.socket]:
 
 @cache
 def _configure() -> None:
-    pn.extension("codeeditor", "katex", respect_explicit_sizing=True)
-    silence(EMPTY_LAYOUT)
+    pn.extension("codeeditor", "katex", respect_explicit_sizing=True, browser_info=False)
+    settings.perform_document_validation.set_value(False)  # A tenth of the cost of a visit.
     # Visitors who close a tab, or ask for a page that is not there, are no news.
     logging.getLogger("tornado.access").setLevel(logging.ERROR)
 
 
-def _session(workers: Workers, given: Decomposition | Fit | None) -> pn.Template:
-    document = pn.state.curdoc
+def _session(document: Document, workers: Workers, given: Decomposition | Fit | None) -> None:
     document.config.update(reconnect_session=False, notify_connection_status=False)
     query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
-    page = Page(document, workers, query, given)
-    document.on_session_destroyed(lambda context: page.close())
-    return page.template
+    Page(document, workers, query, given)
 
 
 def start(
@@ -70,7 +78,7 @@ def start(
     """Serve on the running event loop. Session names are signed, so a visitor cannot ask for another's."""
     _configure()
     tornado = BokehTornado(
-        build_applications({"/": lambda: _session(workers, given)}, title="PDD Explorer", location=False),
+        {"/": Application(FunctionHandler(lambda document: _session(document, workers, given)))},
         extra_websocket_origins=origins,
         extra_patterns=get_static_routes({"assets": str(ASSETS)}),
         secret_key=secret.encode(),
@@ -81,7 +89,7 @@ def start(
         check_unused_sessions_milliseconds=5_000,
         unused_session_lifetime_milliseconds=15_000,
     )
-    http = httpserver.HTTPServer(tornado, max_header_size=_LONGEST_LINK)
+    http = _PromptServer(tornado, max_header_size=_LONGEST_LINK)
     http.add_sockets(sockets)
     server = BaseServer(ioloop.IOLoop.current(), tornado, http)
     server.start()
@@ -113,6 +121,7 @@ def serve(address: str, port: int, processes: int, further_origins: list[str], b
         if browser and number == 0:
             asyncio.get_running_loop().run_in_executor(None, webbrowser.open, links[0])
         gc.freeze()  # What is loaded by now stays, so collections need not walk through it.
+        gc.set_threshold(20_000)
         while processes == 1 or os.getppid() == parent:
             await asyncio.sleep(0.5)
 

@@ -186,13 +186,9 @@ def _regressed(f: Evaluator, x: Floats, y: Floats, sampled: Sampled | None = Non
     if np.ptp(y) <= 8 * np.spacing(np.abs(y).max()) and sampled is None:
         raise _constant(f)
     fit = sparse_fit(f.marginals, x, y)
-    explained = float(fit.terms.shares.sum())
-    variance = explained + fit.error
-    if sampled:
-        explained = min(explained, sampled.variance * max(explained / (variance or 1), 0))
-        variance = sampled.variance
-    factor = np.sqrt(explained / (float(fit.terms.shares.sum()) or 1) / variance)
-    terms, unexplained = Terms(fit.terms.degrees, fit.terms.coefficients * factor), max(1 - explained / variance, 0.0)
+    unexplained = min(fit.error / fit.variance, 1.0) if fit.variance and len(fit.terms.shares) else 1.0
+    factor = np.sqrt((1 - unexplained) / (float(fit.terms.shares.sum()) or 1))
+    terms, variance = Terms(fit.terms.degrees, fit.terms.coefficients * factor), fit.variance
     accuracy = min(max(5 * np.sqrt(unexplained), _BEST_ACCURACY), 1.0)
     floor = min(max(2 * unexplained, 1e-14), 1.0)
     return _Estimate("regression", fit.mean, variance, terms.indices(), accuracy, accuracy, terms, floor, unexplained)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -49,23 +50,27 @@ class Curve:
     def x(self, by_cost: bool) -> Floats:
         return self.spectrum.log_sizes[self._row, self.orders] if by_cost else np.array(self.orders, float)
 
-    @property
+    @cached_property
     def y(self) -> Floats:
         return height(self.spectrum, self.spectrum.errors[self._row, self.orders])
 
+    @cached_property
     def rows(self) -> list[tuple[str, int, int, float, bool]]:
         sizes, errors = (table[self._row, self.orders].tolist() for table in (self.spectrum.sizes, self.spectrum.errors))
         return [(self.label, m, sizes[k], errors[k], k >= self.resolved) for k, m in enumerate(self.orders)]
 
-    def marks(self, by_cost: bool, strong: bool) -> list[Mark]:
-        x, y, colour, edge = self.x(by_cost), self.y, colour_of(self.S), self.resolved
-        name, query = ("PCE(p={})", "p={}") if self.S is None else (f"PDD(S={self.S}, m={{}})", f"S={self.S}&m={{}}")
-        tips = [
-            f"{name.format(m)}\n{formats.count(size)} coefficients\nerror "
-            + (formats.bounded_share(error, self.spectrum) if below else formats.number(error, 5))
-            for _, m, size, error, below in self.rows()
+    @cached_property
+    def _tips(self) -> list[str]:
+        name = "PCE(p=" if self.S is None else f"PDD(S={self.S}, m="
+        return [
+            f"{name}{m})\n{formats.count(size)} coefficients\nerror "
+            + (formats.bounded_share(error, self.spectrum) if below else formats.share(error, 5))
+            for _, m, size, error, below in self.rows
         ]
-        actions = [query.format(m) for m in self.orders]
+
+    def marks(self, by_cost: bool, strong: bool) -> list[Mark]:
+        x, y, colour, edge, tips = self.x(by_cost), self.y, colour_of(self.S), self.resolved, self._tips
+        actions = [f"p={m}" if self.S is None else f"S={self.S}&m={m}" for m in self.orders]
         line = Line(x[:edge], y[:edge], colour, self.label, "dashed" if self.S is None else "solid", 3 if strong else 1.7)
         marks: list[Mark] = [line, Points(x[:edge], y[:edge], colour, size=4.5, tips=tips[:edge], actions=actions[:edge])]
         if edge < len(x):
@@ -84,7 +89,7 @@ def _top(scenario: Scenario) -> int:
     return max(_PAPER_ORDER, scenario.m, scenario.p)
 
 
-def _curves(scenario: Scenario) -> list[Curve]:
+def curves_of(scenario: Scenario) -> list[Curve]:
     degrees = sorted({S for S in S_COLOURS if S <= scenario.spectrum.N} | {scenario.S})
     return [Curve.of(scenario.spectrum, S, _top(scenario)) for S in [*degrees, None]]
 
@@ -92,7 +97,7 @@ def _curves(scenario: Scenario) -> list[Curve]:
 def choices(scenario: Scenario, by_cost: bool, faint: bool = False) -> list[Mark]:
     """The current PDD and PCE."""
     marks: list[Mark] = []
-    for cut, marker, size in (scenario.pce, "diamond", 19), (scenario.pdd, "circle", 13):
+    for cut, marker, size in (scenario.pce, "diamond", 24), (scenario.pdd, "circle", 12):
         x = [math.log10(cut.coefficients) if by_cost else cut.truncation.m]
         y, name = height(scenario.spectrum, np.array([cut.relative_error])), formats.name_of(cut.truncation)
         tip = f"{name}\n{formats.count(cut.coefficients)} coefficients\nerror {formats.loss(cut, scenario.spectrum)}"
@@ -100,7 +105,7 @@ def choices(scenario: Scenario, by_cost: bool, faint: bool = False) -> list[Mark
         if faint:
             marks.append(replace(point, label="", alpha=0.35, tips=[f"pinned: {scenario.description}\n{tip}"]))
         else:
-            marks += [Points(x, y, PAPER, marker=marker, size=size + 4), point]
+            marks += [Points(x, y, PAPER, marker=marker, size=size + 3), point]
     return marks
 
 
@@ -132,18 +137,17 @@ def _chart(scenario: Scenario, name: str, title: str, x: Axis, extras: list[Mark
     for curve in curves:
         marks += curve.marks(by_cost, strong=scenario.S == curve.S)
     marks += choices(scenario, by_cost) + [replace(m, x=[], y=[]) for m in extras if m.label and not isinstance(m, Boxes)]
-    rows = [row for curve in curves for row in curve.rows()]
+    rows = [row for curve in curves for row in curve.rows]
     table = columns(["curve", "order", "coefficients", "relative_error", "below_noise_floor"], rows)
     return Chart(name, title, x, ERROR_AXIS, marks, table)
 
 
-def figure_1(scenario: Scenario) -> Chart:
+def figure_1(scenario: Scenario, curves: list[Curve]) -> Chart:
     x = Axis("order: m for the PDD, p for the PCE", whole=True, span=(0, _top(scenario)))
-    return _chart(scenario, "figure-1", "Figure 1 · Error against order", x, [], _curves(scenario))
+    return _chart(scenario, "figure-1", "Figure 1 · Error against order", x, [], curves)
 
 
-def figure_2(scenario: Scenario) -> Chart:
-    curves = _curves(scenario)
+def figure_2(scenario: Scenario, curves: list[Curve]) -> Chart:
     right, bottom = max(float(c.x(True).max()) for c in curves), min(float(c.y.min()) for c in curves)
     extras = _limit(scenario, right, bottom) + goal(scenario, right, bottom)
     if scenario.advice:

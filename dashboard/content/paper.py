@@ -11,7 +11,7 @@ from ..html import Html, button, table, tag
 from ..scenario import Scenario
 from ..state import action
 from .blocks import Block, Text, card, note
-from .errors import figure_1, figure_2
+from .errors import curves_of, figure_1, figure_2
 
 CASES = ((500, 5, 2, 6, 6), (5, 500, 2, 2, 2), (500, 500, 3, 5, 5))
 """p1 and p2, with the S, m and p to show them at."""
@@ -49,7 +49,7 @@ def table_tab(scenario: Scenario) -> list[Block]:
 def cases_tab(scenario: Scenario) -> list[Block]:
     scenarios = [Scenario(AttenuationLaw(20, p1, p2), S, m, p) for p1, p2, S, m, p in CASES]
     return [
-        replace(figure(case), name=f"figure-{number}{letter}", title=f"Figure {number}({letter}) · {case.description}")
+        replace(figure(case, curves_of(case)), name=f"figure-{number}{letter}", title=f"Figure {number}({letter}) · {case.description}")
         for number, figure in ((1, figure_1), (2, figure_2))
         for letter, case in zip("abc", scenarios, strict=True)
     ]

@@ -44,7 +44,7 @@ def heat_map(scenario: Scenario) -> Chart:
     tips = [
         f"s={_step(i)}, l={_step(j)}\n"
         + (f"{formats.count(counts[i, j])} terms\n" if j < BEYOND else "")
-        + (f"share {formats.number(share, 5)}" if share >= floor else f"share under {formats.number(floor, 1)}")
+        + (f"share {formats.share(share, 5)}" if share >= floor else f"share under {formats.number(floor, 1)}")
         for i, j, share in zip(s.tolist(), l.tolist(), shares.tolist(), strict=True)
     ]
     actions = [f"S={min(i, MAX_ORDER)}&m={min(j, MAX_ORDER)}" for i, j in zip(s.tolist(), l.tolist(), strict=True)]
@@ -87,7 +87,7 @@ def by_interaction(scenario: Scenario) -> Chart:
         Boxes(
             *([k - 0.35], [k + 0.35], [bottom], [math.log10(share)], colour_of(k)),
             alpha=1 if k <= scenario.S else 0.35,
-            tips=[f"s={_step(k)}\nshare {formats.number(share, 5)}"],
+            tips=[f"s={_step(k)}\nshare {formats.share(share, 5)}"],
             actions=[f"S={min(k, MAX_ORDER)}"],
         )
         for k, share in zip(s[seen].tolist(), shares[seen].tolist(), strict=True)

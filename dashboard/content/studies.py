@@ -97,7 +97,7 @@ def law_fit_tab(scenario: Scenario) -> list[Block]:
             x, y = curve.x(False)[: curve.resolved], curve.y[: curve.resolved]
             label = curve.label if own else "the law" * (S is None)
             marks.append(Line(x[y > -20], y[y > -20], colour_of(S), label, dash, width))
-            rows += [("function" if own else "law", *row[:2], row[3]) for row in curve.rows()[: curve.resolved]]
+            rows += [("function" if own else "law", *row[:2], row[3]) for row in curve.rows[: curve.resolved]]
     numbers = columns(["source", "curve", "order", "relative_error"], rows)
     x_axis = Axis("order: m for the PDD, p for the PCE", whole=True, span=(0, 10))
     summary = card(

@@ -53,5 +53,6 @@ def tabs_for(scenario: Scenario) -> list[Tab]:
 
 def figures(scenario: Scenario) -> list[Chart]:
     """The two that are always on screen."""
-    second = validation.validated_figure(scenario, scenario.fit) if scenario.fit else errors.figure_2(scenario)
-    return [errors.figure_1(scenario), second]
+    curves, fit = errors.curves_of(scenario), scenario.fit
+    second = validation.validated_figure(scenario, fit) if fit else errors.figure_2(scenario, curves)
+    return [errors.figure_1(scenario, curves), second]

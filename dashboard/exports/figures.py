@@ -34,7 +34,7 @@ def picture(chart: Chart, kind: str) -> bytes:
             overlay = hv.Overlay(elements).opts(show_legend=False, aspect="auto", backend="matplotlib")
             hv.Store.renderers["matplotlib"].get_plot(overlay, fig=figure, axis=axes)
         for axis, kind_of_axis, (low, high) in zip((axes.xaxis, axes.yaxis), (chart.x, chart.y), chart.extent, strict=True):
-            _dress(axis, kind_of_axis)
+            _dress(axis, kind_of_axis, chart.gridded)
             margin = (high - low) / 40 or 0.5
             (axes.set_xlim if axis is axes.xaxis else axes.set_ylim)(low - margin, high + margin)
         axes.set_title(chart.title, loc="left", fontweight="bold")
@@ -72,11 +72,12 @@ def _element(hv: Any, mark: Mark) -> Any:
     )
 
 
-def _dress(axis: Any, kind: Axis) -> None:
+def _dress(axis: Any, kind: Axis, gridded: bool) -> None:
     from matplotlib import ticker
 
     axis.set_label_text(kind.label, color=_COLOURS[INK])
-    axis.grid(not kind.names, **({} if kind.names else {"color": _COLOURS["grid"]}))
+    if gridded and not kind.names:
+        axis.grid(color=_COLOURS["grid"])
     if kind.names:
         slanted = axis.axis_name == "x" and len("".join(kind.names)) > 40
         axis.set_ticks(range(len(kind.names)), kind.names, **({"rotation": 40, "ha": "right"} if slanted else {}))

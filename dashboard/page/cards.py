@@ -79,7 +79,8 @@ class Board:
         self._send, self._height = send, height
         self._cards: dict[object, ChartCard | TextCard] = {}
         self._shown: tuple[object, ...] = ()
-        self.view = pn.Column(sizing_mode="stretch_width", margin=0)
+        # A column's own button would take a cell of the grid.
+        self.view = pn.Column(sizing_mode="stretch_width", margin=0, stylesheets=[".scroll-button { display: none }"])
 
     def show(self, blocks: Sequence[Block], theme: str, columns: int = 2) -> None:
         if self._shown and blocks is self._shown[0] and theme == self._shown[1]:

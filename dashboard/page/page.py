@@ -54,9 +54,18 @@ class Page:
         self._downloads = Downloads(context, self._bridge)
         self.redraw()
         roots = {"figures": self._figures.view, "details": self._details.view, "source": self._source}
-        self.template = pn.Template(_TEMPLATE, items=self._html | roots | {"bridge": self._bridge})
-        self.template.add_variable("style", _STYLE)
-        self.template.add_variable("state", {"view": self._bridge.view, "theme": self.state.theme})
+        self._attach(self._html | roots | {"bridge": self._bridge})
+
+    def _attach(self, roots: Mapping[str, pn.viewable.Viewable]) -> None:
+        """Each part is a root of its own in plain HTML, so that a change in one never lays out the others."""
+        document = self._document
+        document.template = _TEMPLATE
+        document.template_variables.update(style=_STYLE, view=self._bridge.view, theme=self.state.theme)
+        with document.models.freeze():  # Or Bokeh walks through every root again for each that is added.
+            for name, root in roots.items():
+                root.server_doc(document, title="PDD Explorer", location=False)
+                document.roots[-1].name = name
+        document.on_session_destroyed(lambda context: self._close())
 
     @property
     def _view(self) -> View:
@@ -78,7 +87,7 @@ class Page:
                 self._open(message["upload"], data, str(message["filename"]))
         except ModelError as error:
             notices.append(str(error))
-        self.wake()
+        self._update()
 
     def _carry_out(self, query: dict[str, str]) -> None:
         """Beside the state's keys there are two commands: `save` a file, and `keep` this scenario pinned."""
@@ -101,9 +110,9 @@ class Page:
         """Ask for a redraw, from any thread. Requests that arrive together get one."""
         if not self._due and not self._closed:
             self._due = True
-            self._document.add_next_tick_callback(self._on_tick)
+            self._document.add_next_tick_callback(self._update)
 
-    def _on_tick(self) -> None:
+    def _update(self) -> None:
         self._due = False
         if not self._closed:
             with pn.io.hold(self._document):
@@ -143,7 +152,7 @@ class Page:
         tabs = tabs_for(scenario)
         tab = next((tab for tab in tabs if tab.name == self.state.tab), tabs[0])
         if self.state.tab and tab.name != self.state.tab:
-            if not self._document.roots:
+            if not self._html["tabs"].html:
                 self._context.notices.append(f'This view has no tab "{self.state.tab[:30]}".')
             self.state.tab = ""
         status = None
@@ -163,7 +172,7 @@ class Page:
                 self._details.show(job.result, theme, tab.columns)
         self._html["tabs"].show(controls.tab_strip(tabs, tab, status))
 
-    def close(self) -> None:
+    def _close(self) -> None:
         """Drop the visitor's work."""
         self._closed = True
         for part in *self._views.values(), self._pin, self._downloads:

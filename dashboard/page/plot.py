@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from bokeh import models
 
-from ..chart import FAINT, INK, PAPER, THEMES, Axis, Boxes, Chart, Line, Points
+from ..chart import DASHES, FAINT, INK, PAPER, THEMES, Axis, Boxes, Chart, Line, Points
 
 _FONT = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 _POWERS = """
@@ -25,6 +25,10 @@ class Plot:
     def __init__(self, chart: Chart) -> None:
         self.figure = figure = models.Plot(
             name=chart.name,
+            # The server has no use for sizes and ranges, and the browser would send them after every move.
+            syncable=False,
+            x_range=models.DataRange1d(range_padding=0.05, syncable=False),
+            y_range=models.DataRange1d(range_padding=0.05, syncable=False),
             sizing_mode="stretch_both",
             background_fill_color=None,
             border_fill_color=None,
@@ -36,8 +40,10 @@ class Plot:
             toolbar_inner=True,
             title=None,
         )
-        self._axes = [self._axis(chart.x, 0), self._axis(chart.y, 1)]
-        self._sources = {kind: models.ColumnDataSource(name=f"{chart.name} {kind}") for kind in _COLUMNS}
+        self._axes = [self._axis(chart.x, 0, chart.gridded), self._axis(chart.y, 1, chart.gridded)]
+        # A visit costs the server in proportion to its models, so the three layers share what they can.
+        shared, everything = {"selection_policy": models.UnionRenderers(), "syncable": False}, models.AllIndices()
+        self._sources = {kind: models.ColumnDataSource(name=f"{chart.name} {kind}", **shared) for kind in _COLUMNS}
         self._shown: dict[str, Any] = {}
         style = {"fill_color": "fill", "fill_alpha": "alpha"}
         stroke = {"line_color": "colour", "line_alpha": "alpha"}
@@ -46,7 +52,17 @@ class Plot:
             "lines": models.MultiLine(xs="x", ys="y", line_width="width", line_dash="dash", line_join="round", **stroke),
             "points": models.Scatter(x="x", y="y", size="size", marker="marker", **style, **stroke),
         }
-        renderers = {kind: figure.add_glyph(self._sources[kind], glyph) for kind, glyph in glyphs.items()}
+        renderers = {
+            kind: models.GlyphRenderer(
+                data_source=self._sources[kind],
+                glyph=glyph,
+                view=models.CDSView(filter=everything),
+                nonselection_glyph=None,
+                muted_glyph=None,
+            )
+            for kind, glyph in glyphs.items()
+        }
+        figure.renderers = list(renderers.values())
         live = [renderers["boxes"], renderers["points"]]
         hover = models.HoverTool(
             renderers=live,
@@ -56,10 +72,11 @@ class Plot:
             visible=False,
         )
         tap = models.TapTool(renderers=live, behavior="inspect", callback=models.CustomJS(code=_CLICK), visible=False)
-        tools = [models.BoxZoomTool(), models.PanTool(), models.ResetTool(), hover, tap]
-        figure.toolbar = models.Toolbar(tools=tools, logo=None, autohide=True, active_drag=None)
+        zoom = models.WheelZoomTool(modifiers="ctrl", visible=False)
+        tools = [models.ZoomInTool(factor=0.3), models.PanTool(), models.ResetTool(), zoom, hover, tap]
+        figure.toolbar.update(tools=tools, logo=None, autohide=True, active_drag=None, active_scroll=zoom)
 
-    def _axis(self, kind: Axis, dimension: int) -> tuple[models.LinearAxis, models.Grid]:
+    def _axis(self, kind: Axis, dimension: int, gridded: bool) -> tuple[models.LinearAxis, models.Grid]:
         ticker = models.BasicTicker(num_minor_ticks=0, min_interval=1 if kind.log or kind.whole or kind.names else 0)
         axis = models.LinearAxis(
             ticker=ticker,
@@ -76,10 +93,9 @@ class Plot:
         elif kind.names:
             ticker.desired_num_ticks = 24
             axis.formatter = models.CustomJSTickFormatter(code='return names[tick] ?? ""', args={"names": []})
-        grid = models.Grid(dimension=dimension, ticker=ticker, visible=not kind.names)
+        grid = models.Grid(dimension=dimension, ticker=ticker, visible=gridded and not kind.names)
         self.figure.add_layout(axis, "left" if dimension else "below")
         self.figure.add_layout(grid)
-        (self.figure.y_range if dimension else self.figure.x_range).range_padding = 0.05
         return axis, grid
 
     def show(self, chart: Chart, theme: str) -> None:
@@ -97,8 +113,11 @@ class Plot:
                     axis.formatter.args = {"names": list(kind.names)}
                     axis.major_label_orientation = 0.7 if key == "x" and len("".join(kind.names)) > 40 else 0
         for name, data in _data(chart, colours).items():
-            if self._changed(name, [_fingerprint(column) for column in data.values()]):
+            changed = {key: column for key, column in data.items() if self._changed(f"{name} {key}", _contents(column))}
+            if len(changed) == len(data):
                 self._sources[name].data = data
+            elif changed:
+                self._sources[name].data.update(changed)
 
     def _changed(self, key: str, value: Any) -> bool:
         changed = self._shown.get(key) != value
@@ -120,7 +139,7 @@ def _data(chart: Chart, colours: dict[str, str]) -> dict[str, dict[str, Any]]:
         colour = colours.get(mark.colour, mark.colour)
         if isinstance(mark, Line):
             for name, column in data["lines"].items():
-                value = colour if name == "colour" else getattr(mark, name)
+                value = colour if name == "colour" else list(DASHES[mark.dash]) if name == "dash" else getattr(mark, name)
                 column.append(np.asarray(value, float) if name in "xy" else value)
             continue
         count = len(mark.left if isinstance(mark, Boxes) else mark.x)
@@ -134,7 +153,8 @@ def _data(chart: Chart, colours: dict[str, str]) -> dict[str, dict[str, Any]]:
     return data
 
 
-def _fingerprint(column: Any) -> Any:
+def _contents(column: Any) -> Any:
+    """A value that is equal exactly when the columns are."""
     if isinstance(column, np.ndarray):
         return column.tobytes()
     return [item.tobytes() for item in column] if column and isinstance(column[0], np.ndarray) else column

@@ -23,7 +23,7 @@ _PAUSE = 0.3
 
 @dataclass
 class Context:
-    """What a view may use: `send` takes a message as if from the browser, and `wake` asks for a redraw."""
+    """What a view may use: `send` takes the browser's messages, and `wake` asks for a redraw."""
 
     state: State
     workers: Workers
@@ -109,7 +109,8 @@ class FunctionView(View):
     def _on_typing(self, event: object) -> None:
         if self._editor.value != self.state.model:
             self._typed = True
-            self.context.send({"query": action(model=self._editor.value)})
+            self.state.apply({"model": self._editor.value})
+            self.context.wake()
 
     def refresh(self, theme: str) -> None:
         text = self.state.model
