@@ -33,7 +33,9 @@ def page() -> pn.template.BootstrapTemplate:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--port", type=int)
-    server = pn.serve({"/": page}, parser.parse_known_args()[0].port, "127.0.0.1", show=False, start=False, verbose=False)
+    server = pn.serve(
+        {"/": page}, parser.parse_known_args()[0].port, "127.0.0.1", show=False, start=False, verbose=False
+    )
     server._tornado.websocket_origins.add(f"127.0.0.1:{server.port}")
     print(f"http://127.0.0.1:{server.port}/", flush=True)
     server.run_until_shutdown()

@@ -38,6 +38,15 @@ class AttenuationLaw:
 
     def spectrum(self, index_set: str = "total") -> Spectrum:
         """The variance by degree of interaction and level."""
+        if index_set not in self._spectra:
+            self._spectra[index_set] = self._spectrum(index_set)
+        return self._spectra[index_set]
+
+    @cached_property
+    def _spectra(self) -> dict[str, Spectrum]:
+        return {}
+
+    def _spectrum(self, index_set: str) -> Spectrum:
         levels = _level_distributions(self.p2, self.N, index_set)
         cells = self._row_shares[:, None] * levels
         shares = np.zeros((BEYOND + 1, BEYOND + 1))

@@ -40,6 +40,11 @@ class Spectrum:
     def N(self) -> int:
         return len(self.top_degrees)
 
+    @property
+    def least_share(self) -> float:
+        """The smallest share worth showing. Listed terms are known far below the floor that the rest sets on errors."""
+        return min(self.noise_floor, 1e-4)
+
     @cached_property
     def sizes(self) -> Counts:
         """`sizes[S, m]`, with the PCE in the last row."""

@@ -94,7 +94,7 @@ def _cuts(spectrum: Spectrum, options: argparse.Namespace) -> Output:
     most = spectrum.N if options.index_set == "tensor" else min(spectrum.N, options.m)
     S = max(min(2, most), 0) if options.S is None else options.S
     pdd, pce = spectrum.cut(S, options.m), spectrum.cut(None, options.p)
-    if S > most:
+    if most < S:
         print(f"note: no term has more than {most} inputs here, so S={S} is the same as S={most}.", file=sys.stderr)
     return records.cuts_record(pdd, pce), terminal.cuts_text([pdd, pce], spectrum)
 

@@ -52,7 +52,9 @@ class Viewer:
         return str(tag("iframe", src=self.url, title="PDD Explorer", style="width: 100%; height: 800px; border: 0"))
 
 
-def show(result: Decomposition | Fit, *, port: int = 0, browser: bool | None = None, block: bool | None = None) -> Viewer:
+def show(
+    result: Decomposition | Fit, *, port: int = 0, browser: bool | None = None, block: bool | None = None
+) -> Viewer:
     """Show what `decompose` or `fit` returned.
 
     In a notebook the dashboard appears in the cell. Elsewhere it opens a `browser` and `block`s until Ctrl-C.

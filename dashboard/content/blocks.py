@@ -43,7 +43,12 @@ def short(name: str) -> str:
 
 
 def bars(
-    name: str, title: str, names: Sequence[str], series: Sequence[tuple[str, str, Floats]], table: Table, remark: str = ""
+    name: str,
+    title: str,
+    names: Sequence[str],
+    series: Sequence[tuple[str, str, Floats]],
+    table: Table,
+    remark: str = "",
 ) -> Chart:
     """Shares of the variance as a group of horizontal bars for each name, the first on top.
 

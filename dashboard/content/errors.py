@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Curve:
     resolved: int
 
     @classmethod
+    @lru_cache(maxsize=256)
     def of(cls, spectrum: Spectrum, S: int | None, top: int) -> "Curve":
         """It stops at the floor, unless what lies below is still an estimate and not round-off."""
         first = 0 if not S else 1 if spectrum.index_set == "tensor" else S
@@ -56,7 +57,9 @@ class Curve:
 
     @cached_property
     def rows(self) -> list[tuple[str, int, int, float, bool]]:
-        sizes, errors = (table[self._row, self.orders].tolist() for table in (self.spectrum.sizes, self.spectrum.errors))
+        sizes, errors = (
+            table[self._row, self.orders].tolist() for table in (self.spectrum.sizes, self.spectrum.errors)
+        )
         return [(self.label, m, sizes[k], errors[k], k >= self.resolved) for k, m in enumerate(self.orders)]
 
     @cached_property
@@ -71,12 +74,19 @@ class Curve:
     def marks(self, by_cost: bool, strong: bool) -> list[Mark]:
         x, y, colour, edge, tips = self.x(by_cost), self.y, colour_of(self.S), self.resolved, self._tips
         actions = [f"p={m}" if self.S is None else f"S={self.S}&m={m}" for m in self.orders]
-        line = Line(x[:edge], y[:edge], colour, self.label, "dashed" if self.S is None else "solid", 3 if strong else 1.7)
-        marks: list[Mark] = [line, Points(x[:edge], y[:edge], colour, size=4.5, tips=tips[:edge], actions=actions[:edge])]
+        line = Line(
+            x[:edge], y[:edge], colour, self.label, "dashed" if self.S is None else "solid", 3 if strong else 1.7
+        )
+        marks: list[Mark] = [
+            line,
+            Points(x[:edge], y[:edge], colour, size=4.5, tips=tips[:edge], actions=actions[:edge]),
+        ]
         if edge < len(x):
             start = max(edge - 1, 0)
             marks.append(replace(line, x=x[start:], y=y[start:], label="", alpha=0.3))
-            marks.append(Points(x[edge:], y[edge:], colour, size=6, hollow=True, tips=tips[edge:], actions=actions[edge:]))
+            marks.append(
+                Points(x[edge:], y[edge:], colour, size=6, hollow=True, tips=tips[edge:], actions=actions[edge:])
+            )
         return marks
 
 
@@ -136,7 +146,9 @@ def _chart(scenario: Scenario, name: str, title: str, x: Axis, extras: list[Mark
     marks += _pinned(scenario.pinned, by_cost) + [replace(mark, label="") for mark in extras]
     for curve in curves:
         marks += curve.marks(by_cost, strong=scenario.S == curve.S)
-    marks += choices(scenario, by_cost) + [replace(m, x=[], y=[]) for m in extras if m.label and not isinstance(m, Boxes)]
+    marks += choices(scenario, by_cost) + [
+        replace(m, x=[], y=[]) for m in extras if m.label and not isinstance(m, Boxes)
+    ]
     rows = [row for curve in curves for row in curve.rows]
     table = columns(["curve", "order", "coefficients", "relative_error", "below_noise_floor"], rows)
     return Chart(name, title, x, ERROR_AXIS, marks, table)

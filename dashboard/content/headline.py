@@ -49,7 +49,10 @@ def _verdict(pdd: Cut, pce: Cut) -> Html:
         return saving(pdd, pce) + ", for the same error."
     if cheap.coefficients == dear.coefficients:
         return saving(pdd, pce) + f", and the {'PDD' if pdd.relative_error == low else 'PCE'} errs less."
-    return saving(pdd, pce) + f" and errs {formats.ratio(high, low)}× {'more' if cheap.relative_error == high else 'less'}."
+    return (
+        saving(pdd, pce)
+        + f" and errs {formats.ratio(high, low)}× {'more' if cheap.relative_error == high else 'less'}."
+    )
 
 
 def _split(scenario: Scenario) -> Html:

@@ -25,7 +25,10 @@ def summary(subject: Decomposition | Fit) -> Html:
     rows = []
     for i in map(names.index, result.indices["input"]):
         spread = f"mean {formats.number(inputs['mean'][i])}, std {formats.number(inputs['std'][i])}"
-        row = [input_button(names[i]), tag("span.understood", tag("span", inputs["distribution"][i]), " ", tag("span", spread))]
+        row = [
+            input_button(names[i]),
+            tag("span.understood", tag("span", inputs["distribution"][i]), " ", tag("span", spread)),
+        ]
         for key in "first_order", "total":
             value = getattr(result, key)[i]
             interval = tag("small", "{:.3f} to {:.3f}".format(*fit.intervals[key][i])) if fit else None
@@ -69,8 +72,12 @@ def _indices_table(result: Decomposition) -> Block:
     ]
     effective = result.effective_dimension
     remark = f"Mean dimension {result.mean_dimension:.{min(places, 3)}f}. "
-    remark += f"Effective dimension {effective}: S={effective} holds 99%." if effective else "No S is known to hold 99%."
-    return card("Every input, the largest first", table(["Input", "First order", "Total", "Shapley"], rows), note(remark))
+    remark += (
+        f"Effective dimension {effective}: S={effective} holds 99%." if effective else "No S is known to hold 99%."
+    )
+    return card(
+        "Every input, the largest first", table(["Input", "First order", "Total", "Shapley"], rows), note(remark)
+    )
 
 
 def _components(result: Decomposition) -> Chart:
@@ -83,7 +90,7 @@ def _components(result: Decomposition) -> Chart:
 def _pairs(result: Decomposition) -> Chart:
     shown = np.sort(np.argsort(-result.pairs.sum(axis=1).round(12), kind="stable")[:MOST_BARS])
     names, (row, column) = [result.names[i] for i in shown], np.nonzero(~np.eye(len(shown), dtype=bool))
-    floor = min(result.noise_floor, 1e-4)
+    floor = result.spectrum().least_share
     shares = np.where(result.pairs >= floor, result.pairs, 0)[shown[row], shown[column]]
     tips = [
         f"{names[i]} × {names[j]}\nshare " + (formats.share(share) if share else f"under {formats.number(floor, 1)}")
@@ -95,7 +102,9 @@ def _pairs(result: Decomposition) -> Chart:
     first, second = np.triu_indices(len(result.names), 1)
     every = np.array(result.names)
     numbers = {"first": every[first], "second": every[second], "share": result.pairs[first, second]}
-    remark = f"The {len(shown)} inputs that interact most. " * (len(shown) < len(every)) + "Click a pair for its surface."
+    remark = (
+        f"The {len(shown)} inputs that interact most. " * (len(shown) < len(every)) + "Click a pair for its surface."
+    )
     labels, span = tuple(map(short, names)), (-0.5, len(shown) - 0.5)
     x, y = Axis("", names=labels, span=span), Axis("", names=labels[::-1], span=span)
     return Chart("pairs", "Interactions of two inputs", x, y, [boxes], numbers, remark)
@@ -105,12 +114,15 @@ def _group(scenario: Scenario) -> Block:
     result = scenario.result
     chosen = [name for name in result.names if name in scenario.group.split("\n")]
     picks = [
-        button(name, action(group="\n".join(sorted({*chosen} ^ {name}))), pressed=name in chosen) for name in result.names
+        button(name, action(group="\n".join(sorted({*chosen} ^ {name}))), pressed=name in chosen)
+        for name in result.names
     ]
     if chosen:
         places = formats.decimals(result, MOST_DECIMALS)[0]
         closed, total = (tag("b", f"{index:.{places}f}") for index in result.group(chosen))
-        answer = tag("p", "Closed index ", closed, ": the group by itself. Total index ", total, ": all that it touches.")
+        answer = tag(
+            "p", "Closed index ", closed, ": the group by itself. Total index ", total, ": all that it touches."
+        )
     else:
         answer = tag("p", "Pick some inputs to see what they hold together.")
     missing = f"Up to {formats.share(result.unexplained)} more may lie in the unexplained variance."

@@ -25,7 +25,10 @@ def _densities(scenario: Scenario, samples: Samples) -> Chart:
     edges = bin_edges([sample for _, _, sample in samples])
     densities = [sample.density(edges) for _, _, sample in samples]
     own, numbers = densities[0], {"value": densities[0]["value"]}
-    tips = [f"density {d:.3g}\n95%: {a:.3g} to {b:.3g}" for d, a, b in zip(own["density"], own["low"], own["high"], strict=True)]
+    tips = [
+        f"density {d:.3g}\n95%: {a:.3g} to {b:.3g}"
+        for d, a, b in zip(own["density"], own["low"], own["high"], strict=True)
+    ]
     marks: list[Mark] = [
         Boxes(edges[:-1], edges[1:], 0 * own["low"], own["density"], FAINT, samples[0][0], 0.3, tips=tips),
         Boxes(edges[:-1], edges[1:], own["low"], own["high"], FAINT, "its 95% interval", 0.55),
@@ -33,7 +36,9 @@ def _densities(scenario: Scenario, samples: Samples) -> Chart:
     for (label, colour, _), density in zip(samples, densities, strict=True):
         numbers |= {f"{label} {key}": density[key] for key in ("density", "low", "high")}
         if density is not own:
-            marks.append(Line(density["value"], density["density"], colour, label, "dashed" if colour == INK else "solid"))
+            marks.append(
+                Line(density["value"], density["density"], colour, label, "dashed" if colour == INK else "solid")
+            )
     if scenario.level is not None and edges[0] <= scenario.level <= edges[-1]:
         marks.append(Line([scenario.level] * 2, [0, own["high"].max()], INK, "level", "dotted"))
     name = short(scenario.result.output)
@@ -74,7 +79,9 @@ def _quantiles(scenario: Scenario, samples: Samples) -> Block:
     remark = f"From {sizes} random points. The small figures are 95% intervals, for sampling error alone."
     for label, _, sample in samples:
         if sample.omitted > 1e-5:
-            remark += f" {label} is sampled by its largest terms, which omit {formats.share(sample.omitted)} of the variance."
+            remark += (
+                f" {label} is sampled by its largest terms, which omit {formats.share(sample.omitted)} of the variance."
+            )
     typed = "" if scenario.level is None else formats.number(level, 12)
     box = field("Level to exceed", "level", typed, formats.number(level, 12))
     return card("Quantiles, and the chance of exceeding a level", box, table(head, rows), note(remark), wide=True)

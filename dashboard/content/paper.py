@@ -35,7 +35,7 @@ def table_tab(scenario: Scenario) -> list[Block]:
     degrees = sorted({S for S in S_COLOURS if S <= spectrum.N} | {scenario.S})
 
     def cell(S: int | None, m: int) -> Html | str:
-        if S is not None and S > m and scenario.index_set != "tensor":
+        if S is not None and m < S and scenario.index_set != "tensor":
             return ""
         count = formats.count(spectrum.sizes[BEYOND if S is None else S, m])
         return tag("mark", count) if (S, m) in ((scenario.S, scenario.m), (None, scenario.p)) else count
@@ -49,7 +49,11 @@ def table_tab(scenario: Scenario) -> list[Block]:
 def cases_tab(scenario: Scenario) -> list[Block]:
     scenarios = [Scenario(AttenuationLaw(20, p1, p2), S, m, p) for p1, p2, S, m, p in CASES]
     return [
-        replace(figure(case, curves_of(case)), name=f"figure-{number}{letter}", title=f"Figure {number}({letter}) · {case.description}")
+        replace(
+            figure(case, curves_of(case)),
+            name=f"figure-{number}{letter}",
+            title=f"Figure {number}({letter}) · {case.description}",
+        )
         for number, figure in ((1, figure_1), (2, figure_2))
         for letter, case in zip("abc", scenarios, strict=True)
     ]

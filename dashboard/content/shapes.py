@@ -52,7 +52,7 @@ def _component(scenario: Scenario, name: str, basis: Table) -> Chart:
     result, discrete = scenario.result, _is_discrete(scenario, name)
     position = result.names.index(name)
     # A component that is zero would otherwise show its round-off at full height.
-    absent = result.first_order[position] < min(result.noise_floor, 1e-6)
+    absent = result.first_order[position] < result.spectrum().least_share
     exact, cut = (result.component(name, truncation=t) for t in (None, Truncation(1, scenario.m)))
     x, whole, truncated = exact["x1"], exact["value"] * (not absent), cut["value"] * (not absent)
     reach = float(np.ptp(whole)) or float(np.sqrt(result.variance))
@@ -84,7 +84,7 @@ def _polynomials(scenario: Scenario, name: str, basis: Table) -> Chart:
 
 def _surface(scenario: Scenario, name: str, pair: str, share: float) -> Chart:
     result = scenario.result
-    surface, absent = result.component(name, pair), share < min(result.noise_floor, 1e-6)
+    surface, absent = result.component(name, pair), share < result.spectrum().least_share
     x, y, values = surface["x1"], surface["x2"], surface["value"] * (not absent)
     sizes = (_widths(np.unique(axis), _is_discrete(scenario, n)) for axis, n in ((x, name), (y, pair)))
     sides, most = cells(x, y, *sizes), float(np.abs(values).max())
@@ -92,9 +92,13 @@ def _surface(scenario: Scenario, name: str, pair: str, share: float) -> Chart:
     for chosen, colour, label in (values >= 0, HEAT, "above zero"), (values < 0, RED, "below zero"):
         left, right, bottom, top = (side[chosen] for side in sides)
         scale = "0", formats.number(most if colour == HEAT else -most, 3)
-        tips = [f"{a:.4g}, {b:.4g}\neffect {v:.4g}" for a, b, v in zip(x[chosen], y[chosen], values[chosen], strict=True)]
+        tips = [
+            f"{a:.4g}, {b:.4g}\neffect {v:.4g}" for a, b, v in zip(x[chosen], y[chosen], values[chosen], strict=True)
+        ]
         alpha = np.abs(values[chosen]) / (most or 1) + 0.05 * absent
-        marks += [Boxes(left, right, bottom, top, colour, label * (not absent), alpha, scale, tips)] * bool(chosen.any())
+        marks += [Boxes(left, right, bottom, top, colour, label * (not absent), alpha, scale, tips)] * bool(
+            chosen.any()
+        )
     remark = f"What the two do together beyond their separate effects: {formats.share(share)} of the variance."
     remark = "These two do not interact as a pair." if absent else remark
     title, numbers = f"The surface of {short(name)} × {short(pair)}", {"x1": x, "x2": y, "component": values}

@@ -46,7 +46,9 @@ def _map(scenario: Scenario, target: float) -> Chart:
     ):
         rows = np.flatnonzero(chosen)
         sides = cells((i[rows] + 0.5) * 3 / _STEPS, (j[rows] + 0.5) * 3 / _STEPS, 2.9 / _STEPS, 2.9 / _STEPS)
-        tips = [f"p1={p1[k]:g}, p2={p2[k]:g}\n" + (f"PCE ÷ PDD: {ratios[k]}" if ratios[k] else "unreachable") for k in rows]
+        tips = [
+            f"p1={p1[k]:g}, p2={p2[k]:g}\n" + (f"PCE ÷ PDD: {ratios[k]}" if ratios[k] else "unreachable") for k in rows
+        ]
         actions = [action(p1=p1[k], p2=p2[k]) for k in rows]
         marks += [Boxes(*sides, colour, label, alpha[rows], scale, tips, actions)] * bool(len(rows))
     here = [math.log10(law.p1)], [math.log10(law.p2)]
@@ -68,7 +70,10 @@ def _growth(scenario: Scenario, target: float) -> Chart:
     for k, (label, colour, dash) in enumerate([("cheapest PDD", HEAT, "solid"), ("cheapest PCE", INK, "dashed")]):
         cuts = {N: cut for N, pair in zip(sizes, costs, strict=True) if (cut := pair[k])}
         x, y = np.log10(list(cuts)), [math.log10(cut.coefficients) for cut in cuts.values()]
-        tips = [f"N={N}\n{formats.name_of(c.truncation)}\n{formats.count(c.coefficients)} coefficients" for N, c in cuts.items()]
+        tips = [
+            f"N={N}\n{formats.name_of(c.truncation)}\n{formats.count(c.coefficients)} coefficients"
+            for N, c in cuts.items()
+        ]
         marks += [Line(x, y, colour, label, dash), Points(x, y, colour, tips=tips, actions=[f"N={N}" for N in cuts])]
         if law.N in cuts:
             now = [math.log10(law.N)], [math.log10(cuts[law.N].coefficients)]

@@ -52,12 +52,17 @@ def fit_tab(scenario: Scenario) -> list[Block]:
     step, name = len(fit.observed) // _SCATTER + 1, short(scenario.result.output)
     observed, predicted = fit.observed[::step], fit.predicted[::step]
     ends = [observed.min(), observed.max()]
-    marks: list[Mark] = [Line(ends, ends, FAINT, "equal", width=1), Points(observed, predicted, HEAT, "a run", alpha=0.55)]
+    marks: list[Mark] = [
+        Line(ends, ends, FAINT, "equal", width=1),
+        Points(observed, predicted, HEAT, "a run", alpha=0.55),
+    ]
     remark = f"Each run is predicted by a fit that never saw it. The fit has S={fit.S} and m={fit.m}, and leaves "
     remark += f"{formats.share(scenario.result.unexplained)} of the variance unexplained."
     remark += f" One run in {step} is shown." * (step > 1)
     numbers = {"observed": observed, "predicted": predicted}
-    scatter = Chart("predicted", "Predicted against observed", Axis(f"observed {name}"), Axis("predicted"), marks, numbers, remark)
+    scatter = Chart(
+        "predicted", "Predicted against observed", Axis(f"observed {name}"), Axis("predicted"), marks, numbers, remark
+    )
     return [scatter, _intervals(fit)]
 
 

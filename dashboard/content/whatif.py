@@ -25,12 +25,17 @@ def advice_tab(scenario: Scenario) -> list[Block]:
         found = [tag("p", "Type a target error beside the sliders (", start, "), or a budget here.")]
     else:
         cuts = [cut for cut in (advice.pdd, advice.pce) if cut]
-        rows = [[formats.name_of(c.truncation), formats.count(c.coefficients), formats.loss(c, scenario.spectrum)] for c in cuts]
+        rows = [
+            [formats.name_of(c.truncation), formats.count(c.coefficients), formats.loss(c, scenario.spectrum)]
+            for c in cuts
+        ]
         if advice.best_coefficients and advice.best_error:
             rows.append(["Best n terms", formats.count(advice.best_coefficients), formats.share(advice.best_error)])
         found = [tag("p", advice_sentence(scenario, advice))]
         found += [table(["", "Coefficients", "Relative error"], rows)] * bool(rows)
-    limit = note("The best n terms are the n largest coefficients. No index set beats them, but finding them costs more.")
+    limit = note(
+        "The best n terms are the n largest coefficients. No index set beats them, but finding them costs more."
+    )
     distances = [tag("p", _distance(scenario, cut)) for cut in (scenario.pdd, scenario.pce)]
     return [card("What to pay", budget, *found), card("How far from the limit", *distances, limit)]
 
@@ -45,7 +50,9 @@ def _distance(scenario: Scenario, cut: Cut) -> str:
         return f"{name} errs less than the {listed} largest coefficients, which is as far as they are known."
     needed = min(needed, cut.coefficients)
     text = f"The best {formats.count(needed)} terms would match {name}, "
-    text += f"which pays {formats.ratio(cut.coefficients, needed)}× that." if needed < cut.coefficients else "as it does."
+    text += (
+        f"which pays {formats.ratio(cut.coefficients, needed)}× that." if needed < cut.coefficients else "as it does."
+    )
     if error is not None and needed < cut.coefficients:
         text += f" At its cost they would leave {formats.share(error)}, not {formats.share(cut.relative_error)}."
     return text
@@ -66,7 +73,11 @@ def index_sets_tab(scenario: Scenario) -> list[Block]:
         tag("h3", f"The cheapest that reach {formats.number(target)}"),
         table(["Index set", "PDD", "cost", "PCE", "cost"], cheapest),
     )
-    return [toolbar(tag("div.segments", *switch, role="group", aria_label="Index set"), overlay), _kept(scenario), compared]
+    return [
+        toolbar(tag("div.segments", *switch, role="group", aria_label="Index set"), overlay),
+        _kept(scenario),
+        compared,
+    ]
 
 
 def _choice(cut: Cut | None) -> tuple[str, str]:

@@ -33,7 +33,9 @@ def picture(chart: Chart, kind: str) -> bytes:
         if elements:
             overlay = hv.Overlay(elements).opts(show_legend=False, aspect="auto", backend="matplotlib")
             hv.Store.renderers["matplotlib"].get_plot(overlay, fig=figure, axis=axes)
-        for axis, kind_of_axis, (low, high) in zip((axes.xaxis, axes.yaxis), (chart.x, chart.y), chart.extent, strict=True):
+        for axis, kind_of_axis, (low, high) in zip(
+            (axes.xaxis, axes.yaxis), (chart.x, chart.y), chart.extent, strict=True
+        ):
             _dress(axis, kind_of_axis, chart.gridded)
             margin = (high - low) / 40 or 0.5
             (axes.set_xlim if axis is axes.xaxis else axes.set_ylim)(low - margin, high + margin)

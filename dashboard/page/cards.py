@@ -35,7 +35,9 @@ class ChartCard:
         self.chart = chart
         self._plot.show(chart, theme)
         exports = [
-            button(kind.upper(), action(save=f"{chart.name}.{kind}"), kind="quiet", aria_label=f"{chart.title} as {kind}")
+            button(
+                kind.upper(), action(save=f"{chart.name}.{kind}"), kind="quiet", aria_label=f"{chart.title} as {kind}"
+            )
             for kind in ("svg", "png", "csv")
         ]
         legend = tag("ul.legend", *map(_key, chart.legend))

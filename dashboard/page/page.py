@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl
 
 import panel as pn
 from bokeh.document import Document
+from panel.io.resources import parse_template
 
 from ...core import AttenuationLaw, Decomposition, Fit, ModelError
 from .. import jobs
@@ -27,7 +28,7 @@ from .downloads import Downloads
 from .pin import Pin
 from .views import Context, DataView, FunctionView, GivenView, LawView, View, status_of
 
-_TEMPLATE = (ASSETS / "page.html").read_text(encoding="utf-8")
+_TEMPLATE = parse_template((ASSETS / "page.html").read_text(encoding="utf-8"))
 _STYLE = (ASSETS / "style.css").read_text(encoding="utf-8")
 _VIEWS = {"law": LawView, "function": FunctionView, "data": DataView}
 _REST = 0.12

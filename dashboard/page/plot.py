@@ -49,7 +49,9 @@ class Plot:
         stroke = {"line_color": "colour", "line_alpha": "alpha"}
         glyphs = {
             "boxes": models.Quad(left="left", right="right", bottom="bottom", top="top", line_color=None, **style),
-            "lines": models.MultiLine(xs="x", ys="y", line_width="width", line_dash="dash", line_join="round", **stroke),
+            "lines": models.MultiLine(
+                xs="x", ys="y", line_width="width", line_dash="dash", line_join="round", **stroke
+            ),
             "points": models.Scatter(x="x", y="y", size="size", marker="marker", **style, **stroke),
         }
         renderers = {
@@ -139,7 +141,9 @@ def _data(chart: Chart, colours: dict[str, str]) -> dict[str, dict[str, Any]]:
         colour = colours.get(mark.colour, mark.colour)
         if isinstance(mark, Line):
             for name, column in data["lines"].items():
-                value = colour if name == "colour" else list(DASHES[mark.dash]) if name == "dash" else getattr(mark, name)
+                value = (
+                    colour if name == "colour" else list(DASHES[mark.dash]) if name == "dash" else getattr(mark, name)
+                )
                 column.append(np.asarray(value, float) if name in "xy" else value)
             continue
         count = len(mark.left if isinstance(mark, Boxes) else mark.x)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import panel as pn
 
-from ...core import AttenuationLaw, Decomposition, Fit, ModelError
+from ...core import AttenuationLaw, Decomposition, Fit
 from ...core.language.model import constant_in
 from ...core.runs.table import Runs
 from .. import jobs
@@ -62,7 +62,9 @@ class View:
 
 def status_of(job: Job, kept: bool = False) -> Html:
     if job.error:
-        return tag("p.mistake", str(job.error), tag("small", "The last good result stays.") if kept else None, role="alert")
+        return tag(
+            "p.mistake", str(job.error), tag("small", "The last good result stays.") if kept else None, role="alert"
+        )
     return tag("p.working", job.progress or "Working…", role="status")
 
 
@@ -180,14 +182,21 @@ class DataView(View):
         if not named <= set(runs.names) or (self._runs and self._runs.names != runs.names):
             self.state.param.update(output="", ignore=None)
             if self._runs is None:
-                self.context.notices.append("A link holds no uploaded table, so this is the example. Open the file again.")
+                self.context.notices.append(
+                    "A link holds no uploaded table, so this is the example. Open the file again."
+                )
         self._runs, self._name, self._is_example = runs, self._file[1], self._file[0] is None
 
     def _controls(self, runs: Runs, output: str, ignore: tuple[str, ...]) -> Html:
         ticks = [
             tag(
                 "label.tick",
-                tag("input", type="checkbox", checked=name not in ignore, data_action=action(ignore=_toggled(ignore, name))),
+                tag(
+                    "input",
+                    type="checkbox",
+                    checked=name not in ignore,
+                    data_action=action(ignore=_toggled(ignore, name)),
+                ),
                 name,
                 title=runs.suggested_ignored.get(name),
             )

@@ -8,7 +8,7 @@ from math import factorial
 import numpy as np
 from scipy import special, stats
 
-FUNCTIONS = {name: getattr(np, name) for name in "sin cos exp log sqrt abs tanh floor sign where pi".split()}
+FUNCTIONS = {name: getattr(np, name) for name in ["sin", "cos", "exp", "log", "sqrt", "abs", "tanh", "floor", "sign", "where", "pi"]}
 FUNCTIONS |= {"max": np.maximum, "min": np.minimum, "atan": np.arctan}
 _SIGMA = np.sqrt(np.log(1.09))
 LAWS = {
