@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Floats, Mask, Table
 from .errors import ModelError
 from .expansions.protocol import Expansion
-from .inputs.marginal import Marginal, points_at
+from .inputs.marginal import Marginal, points_at, stratified_scores
 from .outputs import Sample
 from .spectrum import BestTerms, Spectrum
 from .surrogate import Surrogate
@@ -215,7 +215,7 @@ class Decomposition:
     def _points(self) -> tuple[Floats, Floats]:
         """The runs in hand, and then more points, at which y is known only if it is cheap."""
         N = len(self.names)
-        scores = np.random.default_rng(1).standard_normal((N, min(20_000, 1_000_000 // N)))
+        scores = stratified_scores(np.random.default_rng(1), N, min(20_000, 1_000_000 // N))
         x = points_at(list(self._inputs.values()), scores)
         if callable(self._runs):
             y = self._runs(x)

@@ -11,7 +11,7 @@ from .arrays import Floats, Table
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Independent `values` of an output. Intervals are 95%, and cover sampling error alone.
+    """Random `values` of an output. Intervals are 95%, and cover sampling error alone.
 
     For a truncation, `omitted` is the share of the variance in terms too many and too small to be evaluated.
     """

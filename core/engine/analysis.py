@@ -2,64 +2,62 @@
 
 import time
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..decomposition import Decomposition
 from ..errors import ModelError
-from ..expansions.protocol import Expansion
-from ..expansions.terms import Terms
 from ..inputs.marginal import basis_notes
 from ..language.signals import Signals
-from ..regression import sparse_fit
+from .estimate import BEST_ACCURACY, Estimate
 from .evaluator import Evaluator, Exhausted
 from .lowrank import LowRank, approximations
 from .refinement import MovingKink
-from .sampling import Sampled, ScrambledSobol, prepare, sample
+from .regressed import regressed
+from .sampling import Sampled, sample
 from .survey import Survey, survey
 
-_BEST_ACCURACY = 1e-9
 _GOOD_ENOUGH = 3e-4
 """A train of this accuracy is not worth trying to beat by sampling."""
 _SMALL_BUDGET = 1500
 """With fewer evaluations than this for each input, all of them go into a regression."""
-
-
-@dataclass(frozen=True)
-class _Estimate:
-    """A result in the evaluator's units."""
-
-    method: str
-    mean: float
-    variance: float
-    indices: tuple[Floats, Floats, Floats]
-    accuracy: float
-    shapley_accuracy: float
-    expansion: Expansion
-    noise_floor: float
-    unexplained: float = 0.0
+_THIN_BUDGET = 100_000
+"""With fewer than this, a function with no text is not scanned densely enough to pass without a warning."""
+_LEAST_RUNS = 16
 
 
 def analyse(f: Evaluator, signals: Signals | None, warnings: tuple[str, ...], started: float) -> Decomposition:
     """Decompose the evaluator's function. It is cheap to sample again exactly when there are `signals`."""
     rng = np.random.default_rng(20180)
     deadline, f.deadline = f.deadline, np.inf
+    affordable = np.inf if signals or np.isinf(deadline) else _affordable(f, deadline)
+    timed, f.budget = affordable < f.budget, min(f.budget, affordable)
+    limit = "time" if timed or np.isinf(f.budget) else "budget of evaluations"
     if f.budget < _SMALL_BUDGET * f.N:
-        x, y = _design(f, int(f.budget), rng)
-        estimate = _regressed(f, x, y)
+        (estimate, x, y), cut_short = regressed(f, int(f.budget - f.count), rng), timed
     else:
         z = rng.standard_normal((f.N, 256 if signals else int(min(1024, f.budget // 16))))
         x = f.points(z)
         y = f.defined(x)
-        estimate = _adaptive(f, signals, z, y, deadline, rng)
+        estimate, cut_short = _adaptive(f, signals, z, y, deadline, rng)
     variance = estimate.variance * f.unit * f.unit
     if not np.finfo(float).tiny < variance < np.inf:
+        if variance > 1 and np.nanmax(np.abs(y)) < 1e120:  # The bulk of y is tame, so its units are not at fault.
+            raise f.infinite_variance("in its tails")
         raise ModelError(
             f"The variance of {f.output} is outside the range of floating-point numbers. Change its units.", f.line, 1
         )
-    if estimate.accuracy >= 0.05:
+    if cut_short:
+        f.notes["cut short"] = f"The {limit} ran out. This is the best result so far, with the accuracy stated."
+    if estimate.method == "regression" or (not signals and f.budget < _THIN_BUDGET):
+        f.notes["unseen"] = (
+            f"{f.output} was evaluated at few points. The accuracy does not cover a peak or a jump that none of them met."
+        )
+    if estimate.accuracy >= 1:
+        f.notes["rough"] = "This result is rough: no bound on the error of an index or of the variance can be given."
+    elif estimate.accuracy >= 0.05:
         f.notes["rough"] = f"This result is rough: an index may be off by {estimate.accuracy:.1g}."
     result = Decomposition(
         f.output,
@@ -82,10 +80,26 @@ def analyse(f: Evaluator, signals: Signals | None, warnings: tuple[str, ...], st
     return replace(result, seconds=time.perf_counter() - started - f.importing)
 
 
+def _affordable(f: Evaluator, deadline: float) -> float:
+    """The evaluations that fit in the time. A batch cannot be stopped halfway, so a slow function needs a budget."""
+    rng, enough = np.random.default_rng(0), time.perf_counter() + (deadline - time.perf_counter()) / 25
+    size = 1
+    while True:
+        x, before = f.points(rng.standard_normal((f.N, size))), time.perf_counter()
+        f.defined(x)
+        now = time.perf_counter()
+        if size == 512 or (size > 1 and now > enough) or f.count + 2 * size > f.budget / 8:
+            return f.count + max(0.9 * (deadline - now) * size / max(now - before, 1e-9), _LEAST_RUNS)
+        size *= 2
+
+
 def _adaptive(
     f: Evaluator, signals: Signals | None, z: Floats, y: Floats, deadline: float, rng: np.random.Generator
-) -> _Estimate:
-    """The train gets the first half of the time and most of the budget, so that the fallback can still run."""
+) -> tuple[Estimate, bool]:
+    """The estimate, and whether a limit cut it short.
+
+    The train gets the first half of the time and most of the budget, so that the fallback can still run.
+    """
     budget, now = f.budget, time.perf_counter()
     f.budget, f.deadline = 0.85 * budget, now + (deadline - now) / 2
     found: Survey | None = None
@@ -95,7 +109,7 @@ def _adaptive(
         found = survey(f, signals, z, y, rng)
         for fit in approximations(f, found, list(signals.order) if signals else list(range(f.N)), rng):
             if fit.train.std <= 8 * found.noise and fit.final and found.scale <= max(8 * found.noise, 1e-100):
-                raise _constant(f)
+                raise f.constant()
             best = fit if best is None or _accuracy(f, fit) < _accuracy(f, best) else best
     except Exhausted:
         cut_short = True
@@ -114,25 +128,22 @@ def _adaptive(
         cut_short |= sampled is None or sampled.cut_short
         f.budget, f.deadline = budget, np.inf
         estimate = _fallback(f, estimate, sampled, rng)
-    if cut_short:
-        limit = "budget of evaluations" if np.isfinite(budget) else "time"
-        f.notes["cut short"] = f"The {limit} ran out. This is the best result so far, with the accuracy stated."
-    return estimate
+    return estimate, cut_short
 
 
 def _accuracy(f: Evaluator, fit: LowRank) -> float:
     """An error e in y moves an index by at most e and the variance by 2e + e**2; the rest is margin for e itself."""
     error = min(fit.error, 1.0)
-    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, _BEST_ACCURACY), 1.0)
+    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, BEST_ACCURACY), 1.0)
 
 
-def _factored(f: Evaluator, fit: LowRank) -> _Estimate:
+def _factored(f: Evaluator, fit: LowRank) -> Estimate:
     train, accuracy = fit.train, _accuracy(f, fit)
     floor = min(max((10 * min(fit.error, 1.0)) ** 2, 50 * fit.unresolved, 100 * f.trimmed, 1e-14), 1.0)
-    return _Estimate("tensor train", train.mean, train.std**2, train.indices(), accuracy, accuracy, train, floor)
+    return Estimate("tensor train", train.mean, train.std**2, train.indices(), accuracy, accuracy, train, floor)
 
 
-def _fallback(f: Evaluator, factored: _Estimate | None, sampled: Sampled | None, rng: np.random.Generator) -> _Estimate:
+def _fallback(f: Evaluator, factored: Estimate | None, sampled: Sampled | None, rng: np.random.Generator) -> Estimate:
     """The better indices, and the better coefficients."""
     if sampled and sampled.heavy_tail:
         f.notes["heavy"] = (
@@ -156,7 +167,7 @@ def _fallback(f: Evaluator, factored: _Estimate | None, sampled: Sampled | None,
         coefficients = factored
     else:
         size = int(min(f.budget - f.count, 4096, max(2e8 // f.cost, 256)))
-        coefficients = _regressed(f, *_design(f, size, rng), sampled)
+        coefficients = regressed(f, size, rng, varies=bool(sampled or factored))[0]
     if sampled is None:
         return min(coefficients, factored or coefficients, key=lambda estimate: estimate.accuracy)
     f.notes["sampled"] = (
@@ -171,32 +182,4 @@ def _fallback(f: Evaluator, factored: _Estimate | None, sampled: Sampled | None,
         indices=(sampled.first_order, sampled.total, sampled.shapley),
         accuracy=sampled.accuracy,
         shapley_accuracy=sampled.shapley_accuracy,
-    )
-
-
-def _design(f: Evaluator, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    f.stage = "Running a Sobol' design"
-    prepare(f)
-    x = f.points(ScrambledSobol(f.N, rng)(2 ** int(np.ceil(np.log2(size))))[:, :size])
-    return x, f(x)
-
-
-def _regressed(f: Evaluator, x: Floats, y: Floats, sampled: Sampled | None = None) -> _Estimate:
-    """A sparse fit, scaled to the variance that sampling found if there is one."""
-    if np.ptp(y) <= 8 * np.spacing(np.abs(y).max()) and sampled is None:
-        raise _constant(f)
-    fit = sparse_fit(f.marginals, x, y)
-    unexplained = min(fit.error / fit.variance, 1.0) if fit.variance and len(fit.terms.shares) else 1.0
-    factor = np.sqrt((1 - unexplained) / (float(fit.terms.shares.sum()) or 1))
-    terms, variance = Terms(fit.terms.degrees, fit.terms.coefficients * factor), fit.variance
-    accuracy = min(max(5 * np.sqrt(unexplained), _BEST_ACCURACY), 1.0)
-    floor = min(max(2 * unexplained, 1e-14), 1.0)
-    return _Estimate("regression", fit.mean, variance, terms.indices(), accuracy, accuracy, terms, floor, unexplained)
-
-
-def _constant(f: Evaluator) -> ModelError:
-    return ModelError(
-        f"{f.output} is constant, but for round-off, at every point tried, so it has no variance to decompose.",
-        f.line,
-        1,
     )

@@ -12,6 +12,8 @@ from ..inputs.marginal import Marginal, points_at
 
 NEGLIGIBLE_SCORE = 5.612
 """The normal score with a probability of 1e-8 beyond it."""
+_INSPECTION = 4200
+"""The evaluations that it may take to weigh the region around a failed point."""
 Progress = Callable[[str, int], None]
 
 
@@ -93,6 +95,13 @@ class Evaluator:
         some = slice(None) if x.shape[1] <= 4096 else np.linspace(0, x.shape[1] - 1, 4096).astype(int)
         z = np.array([m.family.score(m.standard(row)) for m, row in zip(self.marginals, x[:, some], strict=True)])
         z = np.nan_to_num(z)
+        if self.count + 2 * z.shape[1] + _INSPECTION + 6 * self.N > self.budget:
+            nearest = np.argmin(np.square(z).sum(axis=0))
+            if self._is_likely(z[:, nearest]):
+                raise self._failure(x[:, some][:, nearest], np.arange(self.N))
+            self.notes.setdefault("undefined", f"{self.output} is undefined far out in a tail. That is trimmed.")
+            self.trimmed = max(self.trimmed, 1e-8)
+            return y
         if self.explain is None:
             step = 1e-8 * np.cos(np.arange(self.N))[:, None]
             beside = self._raw(self.points(np.hstack([z + step, z - step]))).reshape(2, -1)
@@ -103,12 +112,14 @@ class Evaluator:
             self._inspect(z[:, nearest], x[:, some][:, nearest])
         return np.where(np.isfinite(y), y, np.nan)
 
+    def _is_likely(self, z: Floats) -> bool:
+        """Whether no input is negligibly far out in an unbounded tail."""
+        ends = [marginal.support[int(score > 0)] for marginal, score in zip(self.marginals, z, strict=True)]
+        return not (np.abs(z[np.isinf(ends)]) > NEGLIGIBLE_SCORE).any()
+
     def _inspect(self, z: Floats, x: Floats) -> None:
         """Refuse the function, or accept that the region around this failed point is too unlikely to matter."""
-        unbounded = np.isinf(
-            [marginal.support[int(score > 0)] for marginal, score in zip(self.marginals, z, strict=True)]
-        )
-        if self.explain and not (np.abs(z[unbounded]) > NEGLIGIBLE_SCORE).any():
+        if self.explain and self._is_likely(z):
             raise self._failure(x, np.arange(self.N))
         if np.linalg.norm(z) >= self._nearest_failure and self._inspections >= 3:
             return
@@ -191,6 +202,13 @@ class Evaluator:
         """A value of input i for a message, without the digits that only the search for it left."""
         spread = self.marginals[i].moments[1]
         return f"{list(self.inputs)[i]} = {round(value / spread, 6) * spread + 0:.5g}"
+
+    def constant(self) -> ModelError:
+        return ModelError(
+            f"{self.output} is constant, but for round-off, at every point tried, so it has no variance to decompose.",
+            self.line,
+            1,
+        )
 
     def infinite_variance(self, where: str) -> ModelError:
         return ModelError(

@@ -1,6 +1,7 @@
 """Grids and ranks are refined in turn, until a tensor train matches the function at points that it never saw."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,11 @@ from ..arrays import Floats
 from ..expansions.train import TensorTrain
 from ..inputs.families import Levels
 from .cross import MAX_RANK, Cross, sweep
-from .evaluator import Evaluator
+from .evaluator import Evaluator, Exhausted
 from .grid import Grid, LevelGrid, PanelGrid
 from .mixture import draw
 from .refinement import Lines, Refined, refine
+from .scan import Scan
 from .survey import Survey, twins
 
 _GOAL = 2e-8
@@ -39,6 +41,7 @@ def approximations(f: Evaluator, found: Survey, order: list[int], rng: np.random
     refined: dict[int, Refined] = {}
     cross, extra = None, anchors[:, ::2]
     errors: list[float] = []
+    scan: Scan | None = None
     while len(errors) < 10:
         f.stage = "Adapting the grids"
         floor = found.noise / scale
@@ -64,6 +67,15 @@ def approximations(f: Evaluator, found: Survey, order: list[int], rng: np.random
 
         f.stage = "Checking at fresh points"
         error, worst = _validate(f, cross, train.std, found, grids, rng)
+        apart = 1e-3 if found.smooth else 0.05
+        if f.explain and error < 0.2:
+            with suppress(Exhausted):
+                scan = scan or Scan(f, rng)
+            missed, suspects = scan.check(cross, error * train.std) if scan else (0.0, worst)
+            if missed > 10 * max(error * train.std, found.noise):
+                found.add_feature(suspects[:, 0])
+                scale, worst, apart = max(scale, missed), suspects, 1e-4
+            error = max(error, missed / train.std if train.std else np.inf if missed else 0.0)
         errors.append(error)
         train.negligible = max(train.negligible, 1e-4 * min(error, 1.0) ** 2)
         scale = train.std if error < 0.5 and train.std > 0 else scale
@@ -75,7 +87,7 @@ def approximations(f: Evaluator, found: Survey, order: list[int], rng: np.random
         hopeless = not found.smooth and f.explain is None and error > (0.01 if len(errors) == 1 else 1e-3)
         if final or (stalled and not (growing and found.smooth and error < 10)) or (hopeless and _spent(f)) or crowded:
             return
-        anchors = f.points(twins(rng, worst[:, :3], 1e-3 if found.smooth else 0.05))
+        anchors = f.points(twins(rng, worst[:, :3], apart))
         extra = f.points(np.hstack([worst, found.anchors[:, 6::2]]))
 
 

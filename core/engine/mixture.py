@@ -8,6 +8,7 @@ from scipy import special
 
 from ..arrays import Floats, Integers
 from ..inputs.families import Normal
+from ..inputs.marginal import stratified_scores
 
 _WIDE = 3.0
 
@@ -43,14 +44,19 @@ class Cells:
         return self.at(rng.integers(len(self), size=size), rng.uniform(1e-9, 1 - 1e-9, size))
 
 
+def outskirts(N: int) -> list[Spot]:
+    """Where to look for a rare event that nothing points to: far out, and where all inputs are high or all low."""
+    diagonal = np.full(N, 4 / np.sqrt(N))
+    return [Spot(np.zeros(N), np.full(N, 2.0)), Spot(diagonal, np.ones(N)), Spot(-diagonal, np.ones(N))]
+
+
 def draw(
     rng: np.random.Generator, N: int, size: int, spots: Sequence[Spot], cuts: Sequence[Floats] = ()
 ) -> tuple[Floats, Floats]:
     """About `size` scores, of shape (N, n), and weights that add up to about 1.
 
-    They mix plain points, points with one input or all spread wide, points in each spot, and points that fall in
-    every cell between an input's `cuts` equally often, along one input or along all.
-    No weight passes 2.5/n.
+    They mix a Latin hypercube, points with one input or all spread wide, points in each spot, and points that fall
+    in every cell between an input's `cuts` equally often, along one input or along all. No weight passes 2.5/n.
     """
     split = {i: Cells(scores) for i, scores in enumerate(cuts) if len(scores)}
     spots = [Spot(np.zeros(N), np.full(N, np.sqrt(1 + 4 / np.sqrt(N)))), *spots]
@@ -60,7 +66,7 @@ def draw(
     along_one, along_all = (max(2 * few, min(6 * cells, 4 * size)), 2 * few) if split else (0, 0)
     special_points = few + sum(counts) + along_one + along_all
     plain = max(size // 2, 2 * special_points // 3)
-    z = rng.standard_normal((N, plain + special_points))
+    z = np.hstack([stratified_scores(rng, N, plain), rng.standard_normal((N, special_points))])
     blocks = np.split(z, np.cumsum([plain, few, along_one, along_all, *counts[:-1]]), axis=1)
     blocks[1][rng.integers(N, size=few), np.arange(few)] *= _WIDE
     owners = rng.choice(np.repeat(list(split), list(map(len, split.values()))), along_one) if split else np.empty(0)

@@ -9,7 +9,7 @@ from scipy import special
 
 from ..arrays import Floats
 from .evaluator import Evaluator, Exhausted
-from .mixture import draw
+from .mixture import Spot, draw, outskirts
 from .survey import Survey
 
 REPLICATES = 16
@@ -19,6 +19,7 @@ _GOAL = 8e-4
 _WORK, _SMOOTH_WORK = 8e8, 6e9
 """The operations allowed. They, and not the clock, end the sampling, so that a result can be repeated."""
 _BITS = 30
+_HANDFUL = 8
 
 
 class ScrambledSobol:
@@ -84,6 +85,7 @@ def sample(f: Evaluator, found: Survey, rng: np.random.Generator) -> Sampled:
     """Double the points until the accuracy is good or the work allowed is done. Raises `Exhausted` if none fit."""
     f.stage = "Sampling: the function is not of low rank"
     prepare(f)
+    extremes = _extremes(f, found, rng)
     sequences, quantiles = ScrambledSobol(2 * f.N, rng, REPLICATES), _Quantiles(f)
     point_cost = (1.25 * f.N + 2) * (f.cost + 8) + 60 * f.N
     sums, size, largest = np.zeros((REPLICATES, 2 + 3 * f.N)), 0, np.empty(0)
@@ -102,7 +104,7 @@ def sample(f: Evaluator, found: Survey, rng: np.random.Generator) -> Sampled:
         except Exhausted:
             if result is None:
                 raise
-            return _with_unseen(f, result, size, found, rng, cut_short=True)
+            return _with_unseen(result, 2 * REPLICATES * size, *extremes, cut_short=True)
         size += more
         result = _estimates(sums / size, f.N, _has_heavy_tail(largest, size))
         spent = REPLICATES * size * point_cost
@@ -110,7 +112,7 @@ def sample(f: Evaluator, found: Survey, rng: np.random.Generator) -> Sampled:
         hopeful = found.smooth and result.accuracy * (spent / _SMOOTH_WORK) ** 0.75 < _GOAL
         done = 2 * spent > (_SMOOTH_WORK if hopeful else _WORK) or (result.accuracy < _GOAL and spent > 1e8)
         if size >= 256 and (done or (result.heavy_tail and size >= 8192)):
-            return _with_unseen(f, result, size, found, rng, cut_short=False)
+            return _with_unseen(result, 2 * REPLICATES * size, *extremes, cut_short=False)
 
 
 def _pick_freeze(f: Evaluator, a: Floats, b: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -168,21 +170,28 @@ def _has_heavy_tail(largest: Floats, size: int) -> bool:
     return bool(np.log(largest / largest.min()).mean() > 1 / 2.6)
 
 
-def _with_unseen(
-    f: Evaluator, result: Sampled, size: int, found: Survey, rng: np.random.Generator, cut_short: bool
-) -> Sampled:
-    """Replicates agree about what none of them met. Add the variance in spots that got only a handful of points."""
-    points = REPLICATES * size
-    unseen = 4 / points
-    if found.spots and not cut_short:
-        z, weights = draw(rng, f.N, 4000, found.spots)
-        values = f(f.points(z))
-        squares = weights * np.square(values - result.mean)
-        rare = np.square(values - result.mean) > result.variance * points / 1000
-        unseen += 3 * float(squares[rare].sum()) / (result.variance or 1)
-    return replace(
-        result,
-        accuracy=1.0 if result.heavy_tail else min(result.accuracy + unseen, 1.0),
-        shapley_accuracy=1.0 if result.heavy_tail else min(result.shapley_accuracy + unseen, 1.0),
-        cut_short=cut_short,
+def _extremes(f: Evaluator, found: Survey, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Values and weights that reach far into both tails of y. A second draw is aimed at the first one's extremes."""
+    size = int(np.clip(min(2e7 / f.cost, (f.budget - f.count) / 32), 64, 2**15))
+    spots = [*found.spots, *outskirts(f.N)]
+    z, _ = draw(rng, f.N, size, spots)
+    order = np.argsort(f(f.points(z)))
+    few = max(size // 500, 4)
+    for end in order[:few], order[-few:]:
+        centre = z[:, end].mean(axis=1)
+        spots += [Spot(centre * share, np.ones(f.N)) for share in (0.7, 1.0)]
+    z, weights = draw(rng, f.N, size, spots)
+    return f(f.points(z)), weights
+
+
+def _with_unseen(result: Sampled, points: int, values: Floats, weights: Floats, cut_short: bool) -> Sampled:
+    """Replicates agree about what none of them met. Add the variance that only a handful of `points` could reach."""
+    squares = np.square(values - result.mean)
+    order = np.argsort(-squares)
+    mass = np.diff(np.minimum(weights[order].cumsum(), _HANDFUL / points), prepend=0)
+    unseen = 2 * float(mass @ squares[order]) / (result.variance or 1)
+    accuracy, shapley_accuracy = (
+        1.0 if result.heavy_tail else min(float(np.hypot(stated, unseen)), 1.0)
+        for stated in (result.accuracy, result.shapley_accuracy)
     )
+    return replace(result, accuracy=accuracy, shapley_accuracy=shapley_accuracy, cut_short=cut_short)

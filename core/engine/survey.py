@@ -20,10 +20,11 @@ _EIGHTH_DIFFERENCE = np.array([(-1) ** k * comb(8, k) for k in range(9)]) / np.s
 
 @dataclass(frozen=True)
 class Survey:
-    """`scale` (about the standard deviation), `bulk_scale` (that of a plain sample) and `noise` are in the evaluator's units.
+    """`scale` (about the standard deviation), `bulk_scale` (that of a plain sample) and `noise` are in the
+    evaluator's units.
 
-    `cuts` are the likely landmarks, and the boundaries between levels. `anchors` are the scores of twin points to draw lines through. `smooth` means that no branch changes along a
-    boundary that involves several inputs.
+    `cuts` are the likely landmarks, and the boundaries between levels. `anchors` are the scores of twin points to
+    draw lines through. `smooth` means that no branch changes along a boundary that involves several inputs.
     """
 
     scale: float
@@ -34,6 +35,11 @@ class Survey:
     spots: list[Spot]
     anchors: Floats
     smooth: bool
+
+    def add_feature(self, z: Floats) -> None:
+        """Remember a narrow feature that turned up later, at these scores."""
+        self.landmarks[:] = map(np.append, self.landmarks, z)
+        self.spots.extend(Spot(z, np.full(len(z), width)) for width in (0.2, 0.02))
 
 
 def twins(rng: np.random.Generator, z: Floats, distance: float = 0.05) -> Floats:

@@ -66,9 +66,9 @@ def from_scipy(name: str, distribution: Any) -> Marginal:
         raise ModelError(f'"{name}" needs its parameters: pass, for example, beta(2, 5) and not beta.') from None
     if support.shape != (2,) or np.isnan(support).any():
         raise ModelError(f'"{name}" must be one distribution with valid parameters.')
-    is_discrete = hasattr(distribution, "pmf") and (
-        not hasattr(distribution, "pdf") or distribution.pmf(distribution.median()) > 0
-    )
+    # The newer objects all have both `pmf` and `pdf`, and their base classes are not public.
+    bases = [kind.__name__ for kind in type(distribution).__mro__]
+    is_discrete = not hasattr(distribution, "pdf") or "DiscreteDistribution" in bases
     marginal = _discrete(name, distribution) if is_discrete else _continuous(name, distribution)
     kind = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
     return replace(marginal, description=f"scipy.stats {kind}")
@@ -103,12 +103,10 @@ def _continuous(name: str, distribution: Any) -> Marginal:
 
     # With E = -log(tail probability): moments determine a tail that grows no faster than E**2, and some are
     # infinite when its logarithm grows like E.
-    tails = np.array([1e-5, 1e-10, 1e-15])
     with np.errstate(all="ignore"):
-        median = family.at(np.zeros(1))
-        for end, quantiles in zip(family.support, (family.from_below(tails), family.from_above(tails)), strict=True):
-            steps = np.diff(np.log(np.abs(quantiles - median)))
-            if np.isfinite(end) or steps[1] <= 2.02 * np.log(1.5):
+        for side in np.flatnonzero(np.isinf(family.support)):
+            steps = _tail_growth(family, upper=bool(side))
+            if steps[1] <= 2.02 * np.log(1.5):
                 continue
             if not steps[1] < 0.88 * steps[0] or not np.isfinite(family.support[0]):
                 raise ModelError(
@@ -120,3 +118,17 @@ def _continuous(name: str, distribution: Any) -> Marginal:
                 family = replace(family, origin=origin)
             return Marginal(Logarithm(family), location + scale * origin, scale, 1.0)
     return Marginal(family, location, scale)
+
+
+def _tail_growth(family: Family, upper: bool) -> Floats:
+    """How the logarithm of the quantile grows as E doubles, and then triples, as far out as SciPy can follow it.
+
+    Student's t with many degrees of freedom looks like a normal until far into its tail.
+    """
+    quantile, chance = (family.from_above, family.above) if upper else (family.from_below, family.below)
+    for first in 1e-50, 1e-20, 1e-5:
+        tails = first ** np.arange(1.0, 4)
+        t = quantile(tails)
+        if np.allclose(chance(t), tails, rtol=0.01, atol=0):
+            break
+    return np.diff(np.log(np.abs(t - family.at(np.zeros(1)))))

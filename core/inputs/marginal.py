@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Floats
 from ..errors import listed
@@ -106,6 +107,12 @@ class Marginal:
 def points_at(inputs: Sequence[Marginal], scores: Floats) -> Floats:
     """Points of shape (N, n), from their normal scores."""
     return np.array([marginal.at(row) for marginal, row in zip(inputs, scores, strict=True)])
+
+
+def stratified_scores(rng: np.random.Generator, N: int, size: int) -> Floats:
+    """A Latin hypercube of normal scores (N, size). Its averages vary no more than a plain sample's."""
+    strata = rng.permuted(np.tile(np.arange(size), (N, 1)), axis=1)
+    return special.ndtri((strata + rng.uniform(1e-3, 1 - 1e-3, (N, size))) / size)
 
 
 def basis_notes(inputs: Mapping[str, Marginal]) -> list[str]:

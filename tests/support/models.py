@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .truth import maximum, products, ridge, wave
+from .truth import LEVELS, maximum, products, ridge, wave
 
 U, V, G = "uniform(0, 1)", "uniform(-1, 1)", "normal(0, 1)"
 
@@ -80,7 +80,15 @@ _SHAPES = {
     "jumps": "where(x < {c}, 1 + {a}*x, 0.1)",
     "waves": "sin({a}*x + 6*{c})",
 }
-FAMILIES = [*_SHAPES, "mixtures", "plane waves", "ridges"]
+_GROWING = {
+    G: "exp({}*x)",
+    "exponential(rate=2)": "exp(0.6*{}*x)",
+    "lognormal(mean=1, std=0.3)": "x^(-4*{})",
+    "lognormal(mu=0, sigma=2)": "x^{}",
+    "weibull(shape=0.7, scale=1)": "x^(2*{})",
+    "gumbel(loc=0, scale=1)": "(x + {})^2",
+}
+FAMILIES = [*_SHAPES, "mixtures", "plane waves", "ridges", "levels", "long tails", "rare events", "payoffs"]
 
 
 def member(family, seed):
@@ -93,7 +101,20 @@ def member(family, seed):
         weights = rng.normal(size=N).round(2) + 0.005
         level = round(rng.uniform(-1, 3) * np.linalg.norm(weights), 2)
         return ridge(rng.choice(["step", "ramp", "abs"]), weights, level)
-    laws = rng.choice(_UNIT_LAWS + _OPEN_LAWS * (family == "mixtures"), N).tolist()
+    if family in ("rare events", "payoffs"):
+        weights = rng.normal(size=N)
+        weights = (weights * rng.uniform(0.3, 1.5) / np.linalg.norm(weights)).round(3) + 0.0005
+        if family == "payoffs":
+            return ridge("payoff", weights, round(rng.uniform(-1, 2), 2))
+        level = round(rng.uniform(2, 5) * np.linalg.norm(weights), 2)
+        return ridge(rng.choice(["step", "ramp", "bump"]), weights, level, round(10 ** rng.uniform(-3, 0), 4))
+    if family == "long tails":
+        laws = rng.choice(list(_GROWING), N).tolist()
+        groups = [rng.choice(N, rng.integers(1, min(N, 3) + 1), replace=False).tolist() for _ in range(3)]
+        terms = [{i: _GROWING[laws[i]].format(round(rng.uniform(0.1, 1), 2)) for i in group} for group in groups]
+        return products(laws, *terms)
+    others = {"mixtures": _OPEN_LAWS, "levels": 2 * list(LEVELS)}
+    laws = rng.choice(_UNIT_LAWS + others.get(family, []), N).tolist()
     terms, breaks = [], {}
     for _ in range(int(rng.integers(1, 4))):
         terms.append({})

@@ -8,7 +8,8 @@ from math import factorial
 import numpy as np
 from scipy import special, stats
 
-FUNCTIONS = {name: getattr(np, name) for name in ["sin", "cos", "exp", "log", "sqrt", "abs", "tanh", "floor", "sign", "where", "pi"]}
+_SAME = ["sin", "cos", "exp", "log", "sqrt", "abs", "tanh", "floor", "sign", "where", "pi"]
+FUNCTIONS = {name: getattr(np, name) for name in _SAME}
 FUNCTIONS |= {"max": np.maximum, "min": np.minimum, "atan": np.arctan}
 _SIGMA = np.sqrt(np.log(1.09))
 LAWS = {
@@ -30,6 +31,13 @@ LAWS = {
     "weibull(shape=0.7, scale=1)": stats.weibull_min(0.7),
     "gumbel(loc=0, scale=1)": stats.gumbel_r(),
 }
+_LEVELS = [
+    ([0, 1], [1, 1]),
+    ([0, 0.5, 1], [500, 499, 1]),
+    ([0.1, 0.2, 0.4, 0.8, 3], [1, 5, 3, 1, 1e-4]),
+    ([k / 50 for k in range(51)], [1] * 51),
+]
+LEVELS = {f"discrete({values}, {weights})": (values, weights) for values, weights in _LEVELS}
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,9 @@ class Known:
 @cache
 def rule(law, breaks=()):
     """A dense composite Gauss rule in the normal score, graded towards every break."""
+    if law in LEVELS:
+        values, weights = np.array(LEVELS[law], float)
+        return values, weights / weights.sum()
     distribution = LAWS[law]
     corners = special.ndtri(distribution.cdf([*breaks, 0.2] if "triangular" in law else breaks))
     steps = 2.0 ** -np.arange(4, 40)
@@ -108,7 +119,16 @@ def products(laws, *terms, breaks=()):
     return Known(text, N, variance, lambda group: variance_within(group) / variance)
 
 
-def ridge(kind, weights, level):
+_RIDGES = {
+    "step": "where(t > 0, 1, 0)",
+    "ramp": "max(t, 0)",
+    "abs": "abs(t)",
+    "bump": "exp(-(t/0.05)^2/2)",
+    "payoff": "max(exp(t) - 1, 0)",
+}
+
+
+def ridge(kind, weights, level, trend=0.0):
     """A function of one weighted sum of normal inputs. Two copies that share a group are correlated by its weight."""
     weights = np.array(weights, float)
     norm, N = np.linalg.norm(weights), len(weights)
@@ -118,7 +138,17 @@ def ridge(kind, weights, level):
         """The mean of the function of a normal variable less `a`, in units of the sum's deviation."""
         d = (shift - a) / spread
         ramp = spread * (d * special.ndtr(d) + stats.norm.pdf(d))
-        return {"step": special.ndtr(d), "ramp": norm * ramp, "abs": norm * (2 * ramp - spread * d)}[kind]
+        width = np.hypot(norm * spread, 0.05)
+        shapes = {
+            "step": special.ndtr(d),
+            "ramp": norm * ramp,
+            "abs": norm * (2 * ramp - spread * d),
+            "bump": 0.05 / width * np.exp(-((norm * (shift - a) / width) ** 2) / 2),
+        }
+        if kind == "payoff":
+            growth = np.exp(norm * (shift - a) + (norm * spread) ** 2 / 2)
+            shapes[kind] = growth * special.ndtr(d + norm * spread) - special.ndtr(d)
+        return shapes[kind] + trend * norm * shift
 
     def variance_within(group):
         share = sum(weights[i] ** 2 for i in group) / norm**2
@@ -126,7 +156,7 @@ def ridge(kind, weights, level):
         values = given(np.sqrt(share) * x, np.sqrt(max(1 - share, 1e-30)) if len(group) < N else 1e-15)
         return float(mass @ (values - mass @ values) ** 2)
 
-    form = {"step": "where(t > 0, 1, 0)", "ramp": "max(t, 0)", "abs": "abs(t)"}[kind]
+    form = _RIDGES[kind] + (f" + {trend}*t" if trend else "")
     text = f"x[1..{N}] ~ normal(0, 1)\nw = {weights.tolist()}\nt = sum(w[i]*x[i] for i in 1..{N}) - {level}\ny = {form}"
     variance = variance_within(range(N))
     return Known(text, N, variance, lambda group: variance_within(group) / variance)

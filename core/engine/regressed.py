@@ -1,0 +1,58 @@
+"""Few evaluations: a sparse fit on a Sobol' design, checked in the tails that the design does not reach."""
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Floats
+from ..expansions.terms import Terms
+from ..regression import SparseFit, sparse_fit
+from .estimate import BEST_ACCURACY, Estimate
+from .evaluator import Evaluator
+from .sampling import ScrambledSobol, prepare
+
+_REACH = 5.5
+"""The farthest score to run. Beyond it a function may be undefined without that being an error."""
+
+
+def regressed(
+    f: Evaluator, size: int, rng: np.random.Generator, varies: bool = False
+) -> tuple[Estimate, Floats, Floats]:
+    """The fit from `size` evaluations, and its design's points and values. Unless y is known to be one that `varies`,
+    a design that shows no variance is refused."""
+    f.stage = "Running a Sobol' design"
+    prepare(f)
+    checks = size // 8
+    x = f.points(ScrambledSobol(f.N, rng)(2 ** int(np.ceil(np.log2(size))))[:, : size - checks])
+    y = f(x)
+    if np.ptp(y) <= 8 * np.spacing(np.abs(y).max()) and not varies:
+        raise f.constant()
+    fit = sparse_fit(f.marginals, x, y)
+    unexplained = min(fit.error / fit.variance, 1.0) if fit.variance and len(fit.terms.shares) else 1.0
+    factor = np.sqrt((1 - unexplained) / (float(fit.terms.shares.sum()) or 1))
+    terms = Terms(fit.terms.degrees, fit.terms.coefficients * factor)
+    indices = terms.indices()
+    missed = unexplained + _tail_error(f, fit, indices[1], checks, len(y), rng) / (fit.variance or 1)
+    accuracy = min(max(5 * np.sqrt(missed), BEST_ACCURACY), 1.0)
+    floor = min(max(2 * missed, 1e-14), 1.0)
+    return Estimate("regression", fit.mean, fit.variance, indices, accuracy, accuracy, terms, floor, unexplained), x, y
+
+
+def _tail_error(f: Evaluator, fit: SparseFit, total: Floats, count: int, rows: int, rng: np.random.Generator) -> float:
+    """The mean squared error from where one input lies beyond nearly all of the design's `rows`.
+
+    Held-out rows say nothing of that region, and under an unbounded input it can hold most of the error.
+    The `count` points are spread evenly over the scores of both tails, and go mostly to the inputs that matter.
+    """
+    chances = np.sqrt(total) / (np.sqrt(total).sum() or 1) + 1 / f.N
+    chances /= chances.sum()
+    edges, steps = np.append(0, chances.cumsum()), (np.arange(count) + rng.random()) / count
+    which = np.minimum(np.searchsorted(edges, steps, "right") - 1, f.N - 1)
+    position = 2 * (steps - edges[which]) / chances[which] - 1
+    start = -special.ndtri(min(2 / rows, 0.25))
+    scores = np.copysign(start + (_REACH - start) * np.abs(position), position)
+    z = rng.standard_normal((f.N, count))
+    z[which, np.arange(count)] = scores
+    weights = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) * 2 * (_REACH - start) / (count * chances[which])
+    x = f.points(z)
+    with np.errstate(over="ignore"):
+        return float(weights @ np.square(np.nan_to_num(f.defined(x) - fit.mean - fit.terms(f.marginals, x))))
