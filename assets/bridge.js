@@ -47,8 +47,10 @@ export function render({model, view}) {
   follow()
 
   dark.addEventListener("change", () => model.send_msg({dark: dark.matches}))
-  window.addEventListener("pdd-action", ({detail}) => model.send_msg({query: detail}))
+  window.addEventListener("pdd-action", ({detail}) => {
+    model.send_msg({query: detail})
+    if (detail.startsWith("tab=")) document.getElementById("details").scrollIntoView({block: "nearest", behavior: "smooth"})
+  })
   bokeh.on_event("connection_lost", () => root.dataset.lost || recover(model, bokeh))
-  // The first message also tells the server that the page can take updates.
-  model.send_msg({dark: dark.matches})
+  if (dark.matches) model.send_msg({dark: true})
 }

@@ -31,6 +31,18 @@ function patch(target, source) {
   while (target.childNodes.length > wanted.length) target.lastChild.remove()
 }
 
+// Bokeh's MathJax draws formulas as SVG, so it needs no fonts. It is large, and is fetched only when needed.
+async function typeset(formulas) {
+  await (window.pddMathJax ??= new Promise((onload) => {
+    document.head.append(Object.assign(document.createElement("script"), {src: "static/js/bokeh-mathjax.min.js", onload}))
+  }))
+  const {tex2svg} = Bokeh.require("models/text/mathjax/index")
+  for (const formula of formulas.filter((formula) => !formula.firstElementChild)) {
+    formula.ariaLabel = formula.textContent
+    formula.replaceChildren(tex2svg(formula.textContent, {display: formula.className == "formula"}).firstChild)
+  }
+}
+
 function valueOf(control) {
   const {steps, least} = control.dataset
   return steps ? String(Math.max(Number((10 ** (control.value / steps)).toPrecision(3)), least)) : control.value
@@ -94,12 +106,13 @@ export function render({model, el, view}) {
     const template = document.createElement("template")
     template.innerHTML = model.html
     patch(el, template.content)
+    if (el.querySelector("var")) typeset([...el.querySelectorAll("var")])
     settle()
   }
 
   el.addEventListener("click", ({target}) => {
     const query = target.closest("[data-action]")?.dataset.action
-    if (query) model.send_msg({query})
+    if (query) window.dispatchEvent(new CustomEvent("pdd-action", {detail: query}))
   })
   el.addEventListener("input", ({target}) => {
     if (target.type == "range") {

@@ -11,11 +11,11 @@ from support.visitor import Visitor
 
 # Both pages are timed from outside: from the key press to the frame after the last stroke on any canvas.
 WATCH = """
-window.strokes = {first: 0, last: 0, key: 0}
+window.strokes = {last: 0, key: 0}
 const stroke = CanvasRenderingContext2D.prototype.stroke
 let due = false
 CanvasRenderingContext2D.prototype.stroke = function (...args) {
-  if (!due) requestAnimationFrame(() => { due = false; strokes.last = performance.now(); strokes.first ||= strokes.last })
+  if (!due) requestAnimationFrame(() => { due = false; strokes.last = performance.now() })
   due = true
   return stroke.apply(this, args)
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.arrays import Floats, Table
+from pdd_explorer.core.arrays import Floats, Table
 
 Values = Sequence[float] | Floats
 
@@ -17,7 +17,7 @@ THEMES = {
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0f7fc4", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-HEAT = "#6a5ae0"
+HEAT, GREY = "#6a5ae0", "#8f98ab"
 S_COLOURS = {1: BLUE, 2: ORANGE, 3: GREEN, 5: RED, 9: PINK}
 DASHES = {"solid": (), "dashed": (7, 4), "dotted": (2, 4), "dashdot": (9, 3, 2, 3)}
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -111,6 +111,8 @@ class Chart:
     marks: Sequence[Mark]
     table: Table = field(default_factory=dict)
     note: str = ""
+    about: str = ""
+    """What it was drawn for. The page shows that anyway, but an exported picture has to say it."""
 
     @property
     def legend(self) -> list[Mark]:
@@ -133,4 +135,6 @@ class Chart:
 
 def _ends(values: Floats) -> list[float]:
     values = values[np.isfinite(values)]
-    return [float(values.min()), float(values.max())] if len(values) else [0.0, 1.0]
+    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
+    margin = 0.0 if low < high else abs(low) / 10 or 1.0
+    return [low - margin, high + margin]

@@ -10,11 +10,12 @@ from importlib.metadata import version
 
 from threadpoolctl import threadpool_limits
 
-from ..core import AttenuationLaw, ModelError, Truncation, advise, decompose, fit, read_table
-from ..core.advice import check_target
-from ..core.runs.table import MAX_BYTES
-from ..core.spectrum import Spectrum
-from ..core.truncation import INDEX_SETS
+from pdd_explorer.core import AttenuationLaw, ModelError, Truncation, advise, decompose, fit, read_table
+from pdd_explorer.core.advice import check_target
+from pdd_explorer.core.runs.table import MAX_BYTES
+from pdd_explorer.core.spectrum import Spectrum
+from pdd_explorer.core.truncation import INDEX_SETS
+
 from . import records, terminal
 from .files import MAX_MODEL_BYTES, model_text
 from .records import Record

@@ -1,8 +1,8 @@
 """Users' model files."""
 
-from ..core import ModelError
-from ..core.decoding import decode
-from ..core.language.tokens import MAX_CHARACTERS
+from pdd_explorer.core import ModelError
+from pdd_explorer.core.decoding import decode
+from pdd_explorer.core.language.tokens import MAX_CHARACTERS
 
 MAX_MODEL_BYTES = 4 * MAX_CHARACTERS + 4
 

@@ -1,12 +1,13 @@
 """Numbers as people read them, alike on the page and in the terminal."""
 
 import math
+import re
 from decimal import Decimal
 from functools import lru_cache
 
-from ..core import Decomposition
-from ..core.spectrum import Cut, Spectrum
-from ..core.truncation import Truncation
+from pdd_explorer.core import Decomposition
+from pdd_explorer.core.spectrum import Cut, Spectrum
+from pdd_explorer.core.truncation import Truncation
 
 
 @lru_cache(maxsize=4096)
@@ -37,6 +38,15 @@ def share(value: float, digits: int = 3) -> str:
     if value == 0 or value >= 0.01:
         return f"{value:.{digits}g}"
     return f"{value:.{digits - 1}e}".replace("e-0", "e-")
+
+
+def target(value: float) -> str:
+    """As it would be typed.
+
+    >>> target(0.0001), target(2.5e-3), target(0.05)
+    ('1e-4', '2.5e-3', '0.05')
+    """
+    return re.sub(r"\.?0+e", "e", share(value, 12))
 
 
 def bounded_share(value: float, spectrum: Spectrum) -> str:

@@ -5,7 +5,19 @@ from functools import cache
 from importlib.resources import files
 
 ASSETS = files("pdd_explorer.assets")
-_NAMES = ["ishigami", "attenuation", "additive", "product", "interaction", "kink", "sobol-g", "borehole", "beam", "hundred", "failure"]
+_NAMES = (
+    "ishigami",
+    "attenuation",
+    "additive",
+    "product",
+    "interaction",
+    "kink",
+    "sobol-g",
+    "borehole",
+    "beam",
+    "hundred",
+    "failure",
+)
 
 
 @dataclass(frozen=True)

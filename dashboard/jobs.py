@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..core import Decomposition, Fit, decompose, fit, read_table
-from ..core.runs.example import example_csv
-from ..core.runs.table import Runs
-from ..core.truncation import INDEX_SETS
+from pdd_explorer.core import Decomposition, Fit, decompose, fit, read_table
+from pdd_explorer.core.runs.example import example_csv
+from pdd_explorer.core.runs.table import Runs
+from pdd_explorer.core.truncation import INDEX_SETS
 
 Report = Callable[[str], None]
 

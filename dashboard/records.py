@@ -4,9 +4,9 @@ import json
 import math
 from typing import Any
 
-from ..core import Decomposition, Fit
-from ..core.advice import Advice
-from ..core.spectrum import Cut
+from pdd_explorer.core import Decomposition, Fit
+from pdd_explorer.core.advice import Advice
+from pdd_explorer.core.spectrum import Cut
 
 Record = dict[str, Any]
 

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..core import AttenuationLaw, Decomposition, Fit, advise
-from ..core.advice import Advice
-from ..core.spectrum import Cut, Spectrum
+from pdd_explorer.core import AttenuationLaw, Decomposition, Fit, advise
+from pdd_explorer.core.advice import Advice
+from pdd_explorer.core.spectrum import Cut, Spectrum
+
 from .state import State
 
 Subject = AttenuationLaw | Decomposition | Fit
@@ -76,6 +77,10 @@ class Scenario:
         if isinstance(self.subject, AttenuationLaw):
             return f"N={self.law.N}, p1={self.law.p1:.4g}, p2={self.law.p2:.4g}"
         return f"{self.result.output} of {self.spectrum.N} input{'s' * (self.spectrum.N > 1)}"
+
+    @property
+    def caption(self) -> str:
+        return f"{self.description}; {self.index_set} index set"
 
 
 def decomposition_of(subject: Decomposition | Fit) -> Decomposition:

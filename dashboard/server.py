@@ -24,7 +24,8 @@ from panel.io.server import get_static_routes
 from threadpoolctl import threadpool_limits
 from tornado import httpserver, ioloop, iostream, netutil, process
 
-from ..core import Decomposition, Fit, ModelError
+from pdd_explorer.core import Decomposition, Fit, ModelError
+
 from . import addresses
 from .gallery import ASSETS
 from .page.page import Page
@@ -60,7 +61,7 @@ def listen(address: str, port: int) -> list[socket.socket]:
 
 @cache
 def _configure() -> None:
-    pn.extension("codeeditor", "katex", respect_explicit_sizing=True, browser_info=False)
+    pn.extension("codeeditor", respect_explicit_sizing=True, browser_info=False)
     settings.perform_document_validation.set_value(False)  # A tenth of the cost of a visit.
     # Visitors who close a tab, or ask for a page that is not there, are no news.
     logging.getLogger("tornado.access").setLevel(logging.ERROR)

@@ -7,10 +7,11 @@ from urllib.parse import quote, urlencode
 
 import param
 
-from ..core.language.model import constant_in, with_constant
-from ..core.language.tokens import MAX_CHARACTERS
-from ..core.law import MAX_N
-from ..core.truncation import INDEX_SETS, MAX_ORDER
+from pdd_explorer.core.language.model import constant_in, with_constant
+from pdd_explorer.core.language.tokens import MAX_CHARACTERS
+from pdd_explorer.core.law import MAX_N
+from pdd_explorer.core.truncation import INDEX_SETS, MAX_ORDER
+
 from .gallery import example_name, examples
 
 RATES = (1.01, 1000.0)

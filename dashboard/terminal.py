@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from ..core import Decomposition, Fit
-from ..core.advice import Advice
-from ..core.spectrum import Cut, Spectrum
+from pdd_explorer.core import Decomposition, Fit
+from pdd_explorer.core.advice import Advice
+from pdd_explorer.core.spectrum import Cut, Spectrum
+
 from . import formats
 
 _MOST_DECIMALS = 8

@@ -4,8 +4,9 @@ import base64
 from collections.abc import Mapping
 from typing import Any
 
-from ..core import ModelError
-from ..core.runs.table import MAX_BYTES
+from pdd_explorer.core import ModelError
+from pdd_explorer.core.runs.table import MAX_BYTES
+
 from .files import MAX_MODEL_BYTES
 
 LIMITS = {"model": MAX_MODEL_BYTES, "runs": MAX_BYTES}

@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from bokeh.util.token import generate_secret_key
 
-from ..core import Decomposition, Fit, ModelError
+from pdd_explorer.core import Decomposition, Fit, ModelError
+
 from . import addresses, jobs, server
 from .html import tag
 from .scenario import decomposition_of

@@ -53,7 +53,7 @@ class _Loop:
             send(self._replies, pickle.dumps(("progress", text)))
 
     def answer(self) -> None:
-        from ..core import ModelError
+        from pdd_explorer.core import ModelError
 
         reply: tuple[str, Any]
         try:

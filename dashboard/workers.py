@@ -15,7 +15,8 @@ from typing import Any
 
 import psutil
 
-from ..core import ModelError
+from pdd_explorer.core import ModelError
+
 from . import worker
 
 Listener = Callable[[], None]
@@ -154,8 +155,8 @@ class Workers:
             return
         try:
             kind, value = self._attempt(job)
-            if kind == "died" and not job.cancelled.is_set():
-                kind, value = self._attempt(job)
+            if kind == "died" and not job.cancelled.is_set():  # It may have died while it was idle.
+                kind, value = self._attempt(job, fresh=True)
         except (OSError, pickle.PicklingError, TypeError, AttributeError) as error:
             kind, value = "failed", f"it could not be handed to a worker process ({error})"
         with self._lock:
@@ -188,19 +189,21 @@ class Workers:
             self._lock.notify_all()
             return job in self._running
 
-    def _attempt(self, job: Job) -> tuple[str, Any]:
+    def _attempt(self, job: Job, fresh: bool = False) -> tuple[str, Any]:
         message = pickle.dumps((job.call.function, job.call.arguments))
         with self._lock:
-            process = self._idle.pop() if self._idle else None
+            process = self._idle.pop() if self._idle and not fresh else None
         process = process or _Process()
         process.send(message)
         kind, value = self._watch(job, process)
-        with self._lock:
-            keep = kind not in ("died", "stopped") and len(self._idle) < self._slots and process.memory < _IDLE_MEMORY
-            self._idle += [process] * keep
-        if not keep:
+        if kind in ("died", "stopped") or process.memory > _IDLE_MEMORY:
             process.stop()
             self.warm()
+        else:
+            with self._lock:
+                self._idle.append(process)
+                while len(self._idle) > self._slots:
+                    self._idle.pop(0).stop()
         return kind, value
 
     def _watch(self, job: Job, process: _Process) -> tuple[str, Any]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Table
+from pdd_explorer.core.arrays import Floats, Table
+
 from ..chart import Axis, Boxes, Chart
 from ..html import Html, tag
 
@@ -16,11 +17,10 @@ _LONGEST_NAME = 26
 
 @dataclass(frozen=True)
 class Text:
-    """A card of HTML. A `wide` one has a row to itself, and one with `maths` has its formulas typeset."""
+    """A card of HTML. A `wide` one has a row to itself."""
 
     html: Html
     wide: bool = False
-    maths: bool = False
 
 
 Block = Chart | Text

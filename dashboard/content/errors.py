@@ -6,10 +6,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...core.advice import pareto_front
-from ...core.arrays import Floats
-from ...core.spectrum import Spectrum
-from ...core.truncation import BEYOND, INDEX_SETS
+from pdd_explorer.core.advice import pareto_front
+from pdd_explorer.core.arrays import Floats
+from pdd_explorer.core.spectrum import Spectrum
+from pdd_explorer.core.truncation import BEYOND, INDEX_SETS
+
 from .. import formats
 from ..chart import FAINT, HEAT, INK, PAPER, S_COLOURS, Axis, Boxes, Chart, Line, Mark, Points, colour_of
 from ..scenario import Scenario
@@ -151,7 +152,7 @@ def _chart(scenario: Scenario, name: str, title: str, x: Axis, extras: list[Mark
     ]
     rows = [row for curve in curves for row in curve.rows]
     table = columns(["curve", "order", "coefficients", "relative_error", "below_noise_floor"], rows)
-    return Chart(name, title, x, ERROR_AXIS, marks, table)
+    return Chart(name, title, x, ERROR_AXIS, marks, table, about=scenario.caption)
 
 
 def figure_1(scenario: Scenario, curves: list[Curve]) -> Chart:
@@ -165,7 +166,7 @@ def figure_2(scenario: Scenario, curves: list[Curve]) -> Chart:
     if scenario.advice:
         extras += _front(scenario.spectrum, right, bottom)
     if scenario.overlay:
-        extras += other_sets(scenario, [name for name in INDEX_SETS if name != scenario.index_set])
+        extras += _other_sets(scenario, 1.3 * right + 1)
     return _chart(scenario, "figure-2", "Figure 2 · Error against cost", COST_AXIS, extras, curves)
 
 
@@ -190,12 +191,14 @@ def _front(spectrum: Spectrum, right: float, bottom: float) -> list[Mark]:
     return [Line(x[inside], y[inside], HEAT, "Pareto front", width=9, alpha=0.2)]
 
 
-def other_sets(scenario: Scenario, index_sets: list[str]) -> list[Mark]:
-    """The current S and the PCE under these index sets."""
+def _other_sets(scenario: Scenario, right: float) -> list[Mark]:
+    """The current S and the PCE under the other index sets. A tensor PCE can cost so much that it lies off the plot."""
     marks: list[Mark] = []
-    for name in index_sets:
+    for name in [name for name in INDEX_SETS if name != scenario.index_set]:
         for S in scenario.S, None:
             curve = Curve.of(scenario.source.spectrum(name), S, _top(scenario))
             x, y = curve.x(True)[: curve.resolved], curve.y[: curve.resolved]
+            if len(x) and x[-1] > right:
+                x, y = np.append(x[x < right], right), np.append(y[x < right], np.interp(right, x, y))
             marks.append(Line(x, y, colour_of(S), f"{curve.label}, {name}", _OTHER_DASHES[name], 1.7, 0.8))
     return marks

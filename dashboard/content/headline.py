@@ -1,7 +1,8 @@
 """The sentences above the figures: what each truncation costs and loses, and what would help."""
 
-from ...core.advice import Advice
-from ...core.spectrum import Cut, Spectrum
+from pdd_explorer.core.advice import Advice
+from pdd_explorer.core.spectrum import Cut, Spectrum
+
 from .. import formats
 from ..chart import colour_of
 from ..html import Html, button, tag
@@ -13,7 +14,13 @@ def headline(scenario: Scenario) -> Html:
     pdd, pce, spectrum = scenario.pdd, scenario.pce, scenario.spectrum
     lead = tag("p.lead", _cost(pdd, spectrum), " ", _cost(pce, spectrum), " ", tag("span.clause", _verdict(pdd, pce)))
     advice = tag("p.advice", advice_sentence(scenario, scenario.advice)) if scenario.advice else None
-    return tag("section.card.headline", lead, tag("p.split", _split(scenario)), advice, aria_live="polite")
+    return tag(
+        "section.card.headline",
+        lead,
+        tag("p.split", _split(scenario), _validated(scenario)),
+        advice,
+        aria_live="polite",
+    )
 
 
 def chip(cut: Cut) -> Html:
@@ -24,6 +31,7 @@ def chip(cut: Cut) -> Html:
 
 def _cost(cut: Cut, spectrum: Spectrum) -> Html:
     count, loss = tag("b", formats.count(cut.coefficients)), tag("b", formats.loss(cut, spectrum))
+    loss = tag("b", "all") if cut.relative_error == 1 else loss
     plural = "s" * (cut.coefficients > 1)
     ending = "." if cut.truncation.S is None else " of the variance;"
     return tag("span.clause", chip(cut), " costs ", count, f" coefficient{plural} and loses ", loss, ending)
@@ -78,8 +86,21 @@ def _split(scenario: Scenario) -> Html:
     )
 
 
+def _validated(scenario: Scenario) -> str:
+    """The errors above are those of exact coefficients. Fitting all of them to the rows in hand is another matter."""
+    if scenario.fit is None or scenario.index_set != "total" or scenario.S == 0:
+        return ""
+    tried = scenario.fit.validated
+    errors = dict(zip(zip(tried["S"], tried["m"], strict=True), tried["error"], strict=True))
+    if (error := errors.get((scenario.S, scenario.m))) is not None:
+        return f" Fitted in full to these rows, its validated error is {formats.share(error)}."
+    return " It has too many terms to be fitted in full to these rows." * (
+        scenario.pdd.coefficients >= scenario.fit.rows
+    )
+
+
 def advice_sentence(scenario: Scenario, advice: Advice) -> Html:
-    goal = f"reach {formats.number(scenario.target)}" if scenario.target else f"spend at most {scenario.budget:,}"
+    goal = f"reach {formats.target(scenario.target)}" if scenario.target else f"spend at most {scenario.budget:,}"
     parts: list[Html | str] = []
     moves: dict[str, int] = {}
     for cut in filter(None, (advice.pdd, advice.pce)):

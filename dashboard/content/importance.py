@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Decomposition, Fit
+from pdd_explorer.core import Decomposition, Fit
+
 from .. import formats
 from ..chart import HEAT, INK, SKY, Axis, Boxes, Chart
 from ..html import Html, button, table, tag

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import formats
-from ..chart import FAINT, INK, colour_of
+from ..chart import GREY, INK, colour_of
 from ..html import table, tag
 from ..scenario import Scenario
 from .blocks import Block, bars, card, note
@@ -21,7 +21,7 @@ def truncation_tab(scenario: Scenario) -> list[Block]:
         ("first_order", "First-order", "A truncation reports shares of the variance that it keeps, not of the whole."),
         ("total", "Total", "With S=1 these equal the first-order ones: every interaction is hidden."),
     ):
-        series = [("all terms" if scenario.fit else "the function", FAINT, getattr(result, key)[order])]
+        series = [("all terms" if scenario.fit else "the function", GREY, getattr(result, key)[order])]
         series += [
             (formats.name_of(truncation), INK if truncation.S is None else colour_of(truncation.S), own[key][order])
             for truncation, own in zip(truncations, reported, strict=True)

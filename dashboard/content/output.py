@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...core.outputs import Sample, bin_edges
+from pdd_explorer.core.outputs import Sample, bin_edges
+
 from .. import formats
 from ..chart import FAINT, INK, Axis, Boxes, Chart, Line, Mark, Points, colour_of
 from ..html import Html, field, table, tag

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from ...core import AttenuationLaw
-from ...core.truncation import BEYOND
+from pdd_explorer.core import AttenuationLaw
+from pdd_explorer.core.truncation import BEYOND
+
 from .. import formats
 from ..chart import S_COLOURS
 from ..gallery import ASSETS
@@ -52,7 +53,7 @@ def cases_tab(scenario: Scenario) -> list[Block]:
         replace(
             figure(case, curves_of(case)),
             name=f"figure-{number}{letter}",
-            title=f"Figure {number}({letter}) · {case.description}",
+            title=f"Figure {number}({letter}) · p1={case.law.p1}, p2={case.law.p2}",
         )
         for number, figure in ((1, figure_1), (2, figure_2))
         for letter, case in zip("abc", scenarios, strict=True)
@@ -60,4 +61,4 @@ def cases_tab(scenario: Scenario) -> list[Block]:
 
 
 def theory_tab(scenario: Scenario) -> list[Block]:
-    return [Text(Html((ASSETS / "theory.html").read_text(encoding="utf-8")), wide=True, maths=True)]
+    return [Text(Html((ASSETS / "theory.html").read_text(encoding="utf-8")), wide=True)]

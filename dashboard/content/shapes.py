@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...core import Truncation
-from ...core.arrays import Floats, Table
+from pdd_explorer.core import Truncation
+from pdd_explorer.core.arrays import Floats, Table
+
 from .. import formats
 from ..chart import BLUE, FAINT, GREEN, HEAT, INK, ORANGE, PINK, RED, SKY, Axis, Boxes, Chart, Line, Mark, Points
 from ..html import select

@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core import AttenuationLaw
-from ...core.arrays import Mask, Table
-from ...core.spectrum import Cut, Spectrum
-from ...core.truncation import BEYOND, MAX_ORDER
+from pdd_explorer.core import AttenuationLaw
+from pdd_explorer.core.arrays import Mask, Table
+from pdd_explorer.core.spectrum import Cut, Spectrum
+from pdd_explorer.core.truncation import BEYOND, MAX_ORDER
+
 from .. import formats
 from ..chart import HEAT, PAPER, Axis, Boxes, Chart, Line, Mark, colour_of, power_of_ten
 from ..html import table, tag
@@ -74,7 +75,7 @@ def heat_map(scenario: Scenario) -> Chart:
     remark += " Position 41 gathers all beyond 40." if BEYOND in (rows, orders) else ""
     x = Axis(_LEVELS[spectrum.index_set], whole=True, span=(0.5, orders + 0.5))
     y = Axis("inputs in a term, s", whole=True, span=(0.5, rows + 0.5))
-    return Chart("spectrum", "The variance spectrum", x, y, marks, numbers, remark)
+    return Chart("spectrum", "The variance spectrum", x, y, marks, numbers, remark, scenario.caption)
 
 
 def _outline(cut: Cut, occupied: Mask, reach: float) -> list[Mark]:

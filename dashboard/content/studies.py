@@ -6,8 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...core.studies import costs_by_size, fit_law, savings_map
+from pdd_explorer.core.arrays import Floats
+from pdd_explorer.core.studies import costs_by_size, fit_law, savings_map
+
 from .. import formats
 from ..chart import FAINT, GREEN, HEAT, INK, ORANGE, PAPER, RED, Axis, Boxes, Chart, Line, Mark, Points, colour_of
 from ..html import button, tag
@@ -54,9 +55,11 @@ def _map(scenario: Scenario, target: float) -> Chart:
     here = [math.log10(law.p1)], [math.log10(law.p2)]
     marks += [Points(*here, PAPER, size=16), Points(*here, ORANGE, "current p1, p2", size=12)]
     x, y = Axis("p1: fading with interaction", log=True), Axis("p2: fading with order", log=True)
-    title = f"Where the PDD wins, at an error of {formats.number(target)}"
+    title = f"Where the PDD wins, at an error of {formats.target(target)}"
     numbers = {"p1": p1, "p2": p2, "log10_pce_over_pdd": logs}
-    return Chart("savings-map", title, x, y, marks, numbers, f"For N={law.N}. Click to move p1 and p2 there.")
+    return Chart(
+        "savings-map", title, x, y, marks, numbers, f"For N={law.N}. Click to move p1 and p2 there.", scenario.caption
+    )
 
 
 def _power(log: float) -> str:
@@ -80,8 +83,11 @@ def _growth(scenario: Scenario, target: float) -> Chart:
             marks.append(Points(*now, ORANGE, f"N={law.N}" * k, size=11))
     rows = [[N, *(cut and cut.coefficients for cut in pair)] for N, pair in zip(sizes, costs, strict=True)]
     remark = "A curve stops where order 40 no longer reaches the target." * any(None in pair for pair in costs)
+    about = f"p1={law.p1:g}, p2={law.p2:g}, at an error of {formats.target(target)}"
     x_axis, y_axis = Axis("number of inputs, N", log=True, span=(0, 3)), Axis("coefficients", log=True, span=(0, 1))
-    return Chart("cost-by-N", "The cost as N grows", x_axis, y_axis, marks, columns(["N", "pdd", "pce"], rows), remark)
+    return Chart(
+        "cost-by-N", "The cost as N grows", x_axis, y_axis, marks, columns(["N", "pdd", "pce"], rows), remark, about
+    )
 
 
 def law_fit_tab(scenario: Scenario) -> list[Block]:
@@ -97,7 +103,7 @@ def law_fit_tab(scenario: Scenario) -> list[Block]:
     marks: list[Mark] = []
     rows = []
     for S in [*range(1, min(spectrum.N, 4)), None]:
-        for source, dash, width in (spectrum, "solid", 2.5), (law.spectrum(), "dotted", 2):
+        for source, dash, width in (spectrum, "solid" if S else "dashed", 2.5), (law.spectrum(), "dotted", 2):
             curve, own = Curve.of(source, S, 10), source is spectrum
             x, y = curve.x(False)[: curve.resolved], curve.y[: curve.resolved]
             label = curve.label if own else "the law" * (S is None)

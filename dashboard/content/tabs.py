@@ -1,9 +1,10 @@
 """Which content each view has."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ...core import AttenuationLaw
+from pdd_explorer.core import AttenuationLaw
+
 from ..chart import Chart
 from ..scenario import Scenario
 from . import errors, importance, kept, output, paper, shapes, spectrum, studies, validation, whatif
@@ -28,13 +29,19 @@ class Tab:
     columns: int = 2
     reported: bool = True
 
+    def needs(self, scenario: Scenario) -> Scenario:
+        """The scenario, less what this tab does not read."""
+        if self.follows is None:
+            return replace(scenario, pinned=None, overlay=False)
+        return Scenario(scenario.subject, **{key: getattr(scenario, key) for key in self.follows})
+
 
 TABS = (
     Tab("fit", "The fit", validation.fit_tab, ("data",), follows=()),
     Tab("spectrum", "Spectrum", spectrum.spectrum_tab, _ALL, quick=True),
     Tab("importance", "Who matters", importance.importance_tab, _ALL[1:], follows=("group",)),
     Tab("truncation", "What is kept", kept.truncation_tab, _ALL[1:]),
-    Tab("shapes", "Shapes", shapes.shapes_tab, _ALL[1:], follows=("m", "input", "pair")),
+    Tab("shapes", "Shapes", shapes.shapes_tab, _ALL[1:], follows=("m", "input", "pair"), columns=3),
     Tab("output", "Output", output.output_tab, _ALL[1:]),
     Tab("advice", "Advice", whatif.advice_tab, _ALL, quick=True),
     Tab("index-sets", "Index sets", whatif.index_sets_tab, _ALL),

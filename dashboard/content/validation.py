@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import Fit
+from pdd_explorer.core import Fit
+
 from .. import formats
 from ..chart import FAINT, HEAT, INK, PAPER, SKY, Axis, Boxes, Chart, Line, Mark, Points, colour_of
 from ..scenario import Scenario

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...core import Truncation, advise
-from ...core.spectrum import Cut
-from ...core.truncation import INDEX_SETS
+from pdd_explorer.core import Truncation, advise
+from pdd_explorer.core.spectrum import Cut
+from pdd_explorer.core.truncation import INDEX_SETS
+
 from .. import formats
 from ..chart import FAINT, Axis, Boxes, Chart, Mark, Points, colour_of
 from ..html import button, field, table, tag
@@ -70,7 +71,7 @@ def index_sets_tab(scenario: Scenario) -> list[Block]:
     compared = card(
         "At the current S, m and p",
         table(["Index set", "PDD cost", "error", "PCE cost", "error"], current),
-        tag("h3", f"The cheapest that reach {formats.number(target)}"),
+        tag("h3", f"The cheapest that reach {formats.target(target)}"),
         table(["Index set", "PDD", "cost", "PCE", "cost"], cheapest),
     )
     return [

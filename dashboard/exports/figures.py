@@ -4,13 +4,12 @@ Both libraries take a second to load, and are imported only in the worker that d
 """
 
 import io
-import textwrap
 import warnings
 from typing import Any
 
 import numpy as np
 
-from ..chart import DASHES, INK, THEMES, Axis, Boxes, Chart, Line, Mark, power_of_ten
+from ..chart import DASHES, FAINT, INK, THEMES, Axis, Boxes, Chart, Line, Mark, power_of_ten
 
 _COLOURS = THEMES["light"]
 _SETTINGS: Any = {"font.size": 9, "text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "pdd-explorer"}
@@ -37,15 +36,19 @@ def picture(chart: Chart, kind: str) -> bytes:
             (axes.xaxis, axes.yaxis), (chart.x, chart.y), chart.extent, strict=True
         ):
             _dress(axis, kind_of_axis, chart.gridded)
-            margin = (high - low) / 40 or 0.5
+            margin = (high - low) / 40
             (axes.set_xlim if axis is axes.xaxis else axes.set_ylim)(low - margin, high + margin)
-        axes.set_title(chart.title, loc="left", fontweight="bold")
+        axes.set_title(chart.about, loc="left", color=_COLOURS[FAINT])
+        figure.suptitle(chart.title, x=0.02, ha="left", fontweight="bold")
         axes.spines[["top", "right"]].set_visible(False)
-        axes.set_axisbelow(True)
-        if chart.legend:
-            handles = [_handle(mark) for mark in chart.legend]
-            labels = [_label(mark) for mark in chart.legend]
-            figure.legend(handles, labels, loc="outside right center", frameon=False, handlelength=2.4)
+        ramps = [mark for mark in chart.legend if isinstance(mark, Boxes) and mark.scale]
+        for ramp in ramps:
+            _colour_bar(figure, axes, ramp)
+        if keys := [mark for mark in chart.legend if not getattr(mark, "scale", None)]:
+            place = {"loc": "outside lower center", "ncols": 3} if ramps else {"loc": "outside right center"}
+            figure.legend(
+                [*map(_handle, keys)], [mark.label for mark in keys], frameon=False, handlelength=2.4, **place
+            )
         figure.savefig(file, format=kind, dpi=300, metadata={"Date": None} if kind == "svg" else None)
     return file.getvalue()
 
@@ -77,6 +80,7 @@ def _element(hv: Any, mark: Mark) -> Any:
 def _dress(axis: Any, kind: Axis, gridded: bool) -> None:
     from matplotlib import ticker
 
+    axis.set_zorder(-1)
     axis.set_label_text(kind.label, color=_COLOURS[INK])
     if gridded and not kind.names:
         axis.grid(color=_COLOURS["grid"])
@@ -84,7 +88,7 @@ def _dress(axis: Any, kind: Axis, gridded: bool) -> None:
         slanted = axis.axis_name == "x" and len("".join(kind.names)) > 40
         axis.set_ticks(range(len(kind.names)), kind.names, **({"rotation": 40, "ha": "right"} if slanted else {}))
     elif kind.log or kind.whole:
-        axis.set_major_locator(ticker.MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(ticker.MaxNLocator(9, integer=True, steps=[1, 2, 5, 10]))
         if kind.log:
             axis.set_major_formatter(lambda value, _: power_of_ten(value))
 
@@ -101,6 +105,10 @@ def _handle(mark: Mark) -> Any:
     return Line2D([], [], color=colour, marker=_MARKERS[mark.marker], linestyle="")
 
 
-def _label(mark: Mark) -> str:
-    scale = mark.scale if isinstance(mark, Boxes) else None
-    return textwrap.fill(mark.label + (f": {scale[0]} (palest) to {scale[1]} (darkest)" if scale else ""), 22)
+def _colour_bar(figure: Any, axes: Any, mark: Any) -> None:
+    from matplotlib import cm, colors
+
+    shades = cm.ScalarMappable(cmap=colors.LinearSegmentedColormap.from_list("", ["white", mark.colour]))
+    bar = figure.colorbar(shades, ax=axes, shrink=0.6, pad=0.02)
+    bar.set_ticks([0, 1], labels=mark.scale)
+    bar.set_label(mark.label, labelpad=-12)

@@ -2,7 +2,8 @@
 
 import base64
 
-from ...core import AttenuationLaw
+from pdd_explorer.core import AttenuationLaw
+
 from ..chart import Chart
 from ..content.blocks import Block
 from ..content.headline import headline

@@ -5,8 +5,9 @@ import io
 import math
 from typing import Any
 
-from ...core import AttenuationLaw, Truncation, sobol_design
-from ...core.arrays import Table
+from pdd_explorer.core import AttenuationLaw, Truncation, sobol_design
+from pdd_explorer.core.arrays import Table
+
 from .. import records
 from ..scenario import Scenario
 

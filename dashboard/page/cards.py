@@ -6,7 +6,6 @@ import panel as pn
 
 from ..chart import DASHES, Boxes, Chart, Line, Mark
 from ..content.blocks import Block, Text
-from ..gallery import ASSETS
 from ..html import Html, button, tag
 from ..state import action
 from .components import Markup, Send
@@ -19,16 +18,15 @@ _CARD = {
     "min-width": "0",
     "overflow": "hidden",
 }
-_THEORY_STYLE = (ASSETS / "theory.css").read_text(encoding="utf-8")
 
 
 class ChartCard:
     """The legend is HTML above the plot, so it wraps and never covers a curve."""
 
     def __init__(self, chart: Chart, send: Send, height: str) -> None:
-        self.chart, self._plot, self._head = chart, Plot(chart), Markup(send)
-        styles = {"min-height": "200px", "min-width": "0"}
-        pane = pn.pane.Bokeh(self._plot.figure, sizing_mode="stretch_both", margin=(0, 6, 4, 4), styles=styles)
+        self.chart, self._plot, self._head = chart, Plot(chart), Markup(send, styles={"flex": "none"})
+        styles = {"min-height": "0", "min-width": "0"}
+        pane = pn.pane.Bokeh(self._plot.figure, sizing_mode="stretch_both", margin=(0, 6, 6, 4), styles=styles)
         self.view = pn.Column(self._head, pane, sizing_mode="stretch_width", styles=_CARD | {"height": height})
 
     def show(self, chart: Chart, theme: str) -> None:
@@ -62,16 +60,11 @@ def _key(mark: Mark) -> Html:
 
 class TextCard:
     def __init__(self, text: Text, send: Send) -> None:
-        styles = {"min-width": "0", "max-width": "100%"} | ({"grid-column": "1 / -1"} if text.wide else {})
-        if text.maths:
-            options = {"renderer": "katex", "stylesheets": [_THEORY_STYLE], "sizing_mode": "stretch_width", "margin": 0}
-            self.view = pn.pane.LaTeX(str(text.html), styles=_CARD | styles, **options)
-        else:
-            self.view = Markup(send, styles=styles)
+        span = {"grid-column": "1 / -1"} if text.wide else {}
+        self.view = Markup(send, styles={"min-width": "0", "align-self": "stretch"} | span)
 
     def show(self, text: Text, theme: str) -> None:
-        if not text.maths:
-            self.view.show(text.html)
+        self.view.show(text.html)
 
 
 class Board:
@@ -93,7 +86,7 @@ class Board:
                 key: object = block.name
                 card = self._cards.get(key) or ChartCard(block, self._send, self._height)
             else:
-                key = position, block.wide, block.maths
+                key = position, block.wide
                 card = self._cards.get(key) or TextCard(block, self._send)
             card.show(block, theme)  # type: ignore[arg-type]
             cards[key] = card

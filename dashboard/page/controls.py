@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from ...core.truncation import MAX_ORDER
+from pdd_explorer.core.truncation import MAX_ORDER
+
 from .. import formats
 from ..chart import colour_of
 from ..content.paper import case_buttons
@@ -88,7 +89,7 @@ def sidebar(state: State, scenario: Scenario | None, disabled: Mapping[str, str]
         tag("section", tag("h2", "PCE: polynomial chaos"), _slider("p", state.p, (0, MAX_ORDER), colour="var(--ink)")),
         tag(
             "section",
-            field("Target error", "target", formats.number(state.target, 12) if state.target else "", "such as 1e-4"),
+            field("Target error", "target", formats.target(state.target) if state.target else "", "such as 1e-4"),
             index_set if state.index_set != "total" else None,
             pin,
         ),

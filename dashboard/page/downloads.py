@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ...core import ModelError, Truncation
+from pdd_explorer.core import ModelError, Truncation
+
 from .. import jobs
 from ..chart import Chart
 from ..exports import figures, report, tables

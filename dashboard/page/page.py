@@ -1,7 +1,7 @@
 """One visitor's page. Every message changes the state, and one redraw then brings the whole page up to date."""
 
+import asyncio
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -9,7 +9,8 @@ import panel as pn
 from bokeh.document import Document
 from panel.io.resources import parse_template
 
-from ...core import AttenuationLaw, Decomposition, Fit, ModelError
+from pdd_explorer.core import AttenuationLaw, Decomposition, Fit, ModelError
+
 from .. import jobs
 from ..content.headline import headline
 from ..content.importance import summary
@@ -39,7 +40,8 @@ class Page:
     def __init__(
         self, document: Document, workers: Workers, query: Mapping[str, str], given: Decomposition | Fit | None = None
     ) -> None:
-        self._document, self._due, self._closed, self._dark = document, False, False, False
+        self._document, self._loop = document, asyncio.get_running_loop()
+        self._due = self._live = self._dark = False
         self.state = State(view="function" if given else "law")
         self._context = context = Context(self.state, workers, self.receive, self.wake, self.state.apply(query))
         self._views: dict[str, View] = {"function": GivenView(context, given)} if given else {}
@@ -66,6 +68,7 @@ class Page:
             for name, root in roots.items():
                 root.server_doc(document, title="PDD Explorer", location=False)
                 document.roots[-1].name = name
+        pn.state.onload(self._go_live)
         document.on_session_destroyed(lambda context: self._close())
 
     @property
@@ -109,13 +112,21 @@ class Page:
 
     def wake(self) -> None:
         """Ask for a redraw, from any thread. Requests that arrive together get one."""
-        if not self._due and not self._closed:
+        self._loop.call_soon_threadsafe(self._schedule)
+
+    def _schedule(self) -> None:
+        if self._live and not self._due:
             self._due = True
             self._document.add_next_tick_callback(self._update)
 
+    def _go_live(self) -> None:
+        """Panel drops changes made while the browser is still building the page, so none are made until now."""
+        self._live = True
+        self.wake()
+
     def _update(self) -> None:
         self._due = False
-        if not self._closed:
+        if self._live:
             with pn.io.hold(self._document):
                 self.redraw()
 
@@ -161,11 +172,10 @@ class Page:
             self._tab.drop()
             self._details.show(tab.content(scenario), theme, tab.columns)
         else:
-            needed = replace(scenario, pinned=None)
-            if tab.follows is not None:
-                needed = Scenario(scenario.subject, **{key: getattr(scenario, key) for key in tab.follows})
             same_tab = self._tab.job is not None and self._tab.job.call.arguments[0] is tab.content
-            call = Call(jobs.plain, (tab.content, needed), shared=isinstance(scenario.subject, AttenuationLaw))
+            call = Call(
+                jobs.plain, (tab.content, tab.needs(scenario)), shared=isinstance(scenario.subject, AttenuationLaw)
+            )
             job = self._tab.want(call, _REST if same_tab else 0)
             if job.result is None:
                 status = status_of(job)
@@ -175,7 +185,7 @@ class Page:
 
     def _close(self) -> None:
         """Drop the visitor's work."""
-        self._closed = True
+        self._live = False
         for part in *self._views.values(), self._pin, self._downloads:
             part.close()
         self._tab.drop()

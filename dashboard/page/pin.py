@@ -3,7 +3,8 @@
 from dataclasses import replace
 from urllib.parse import parse_qsl
 
-from ...core import AttenuationLaw
+from pdd_explorer.core import AttenuationLaw
+
 from ..scenario import Scenario
 from ..state import CONSTANTS, State
 from ..workers import Latest

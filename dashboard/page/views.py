@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import panel as pn
 
-from ...core import AttenuationLaw, Decomposition, Fit
-from ...core.language.model import constant_in
-from ...core.runs.table import Runs
+from pdd_explorer.core import AttenuationLaw, Decomposition, Fit
+from pdd_explorer.core.language.model import constant_in
+from pdd_explorer.core.runs.table import Runs
+
 from .. import jobs
 from ..gallery import example_name, examples
 from ..html import Html, button, select, tag

@@ -1,0 +1,43 @@
+import numpy as np
+from playwright.sync_api import expect
+
+NAME = "<img src=x onerror=console.error(1)>"
+
+
+def cells(separator):
+    a, b = np.random.default_rng(0).random((2, 80))
+    rows = [["run", NAME, "$$b$$", "y"], *([k + 1, a[k], b[k], a[k] + 2 * b[k]] for k in range(80))]
+    return "\n".join(separator.join(map(str, row)) for row in rows)
+
+
+def test_a_file_is_decomposed_and_its_names_stay_text(screen, tmp_path):
+    screen.open("view=data", "300 rows")
+    expect(screen.page.get_by_label("run", exact=True)).not_to_be_checked()
+    (tmp_path / "runs.csv").write_bytes(cells(";").replace(".", ",").replace("console,", "console.").encode("utf-16"))
+    screen.page.get_by_label("Open or drop").set_input_files(tmp_path / "runs.csv")
+    expect(screen.summary).to_contain_text("80 rows")
+    expect(screen.summary).to_contain_text(NAME)
+    for tab in "Who matters", "Shapes":
+        screen.click(tab)
+        screen.settle()
+    screen.page.get_by_role("checkbox", name="$$b$$").uncheck()
+    expect(screen.summary).to_contain_text("unexplained")
+    (tmp_path / "huge.csv").write_bytes(b"1" * (51 * 2**20))
+    screen.page.get_by_label("Open or drop").set_input_files(tmp_path / "huge.csv")
+    expect(screen.page.locator(".toast")).to_contain_text("limit is 50 MB")
+    (tmp_path / "empty.csv").write_bytes(b"")
+    screen.page.get_by_label("Open or drop").set_input_files(tmp_path / "empty.csv")
+    expect(screen.page.locator(".mistake")).to_contain_text("last good result stays")
+    expect(screen.summary).to_contain_text("80 rows")
+
+
+def test_pasted_cells_declared_inputs_and_a_design(screen):
+    screen.open("view=data", "300 rows")
+    screen.page.get_by_text("Paste cells").click()
+    screen.page.get_by_label("Pasted cells").fill(cells("\t").replace(NAME, "a").replace("$", ""))
+    expect(screen.summary).to_contain_text("80 rows")
+    screen.page.get_by_text("Declare distributions").click()
+    screen.page.get_by_label("Declared distributions").fill("a, b ~ uniform(0, 1)")
+    expect(screen.summary).to_contain_text("0.800")
+    design = screen.download("Download a Sobol' design for the current PDD").path().read_text().split()
+    assert design[0] == "a,b" and len(design) == 65

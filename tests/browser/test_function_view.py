@@ -1,0 +1,115 @@
+import json
+import re
+
+import numpy as np
+from playwright.sync_api import expect
+from scipy import stats
+from support.serving import serving
+
+from pdd_explorer.core import decompose
+from pdd_explorer.dashboard import show
+
+MODEL = "a, b ~ normal(0, 1)\ny = a + 2*a*b"
+HARD = "x[1..150] ~ uniform(0, 1)\ny = abs(sum(sum(sin(i*j*x[i])*x[j] for j in 1..i) for i in 1..120))"
+
+
+def row(screen, name):
+    return screen.summary.get_by_role("row").filter(has=screen.page.get_by_role("button", name=name, exact=True))
+
+
+def test_type_a_function_make_a_mistake_and_recover(screen):
+    screen.open()
+    screen.click("Your function")
+    expect(row(screen, "x3")).to_contain_text("0.243684")
+    screen.type_model(MODEL)
+    expect(row(screen, "a")).to_contain_text(re.compile(r"mean 0, std 1\s*0\.200000\s*1\.000000"))
+    screen.page.keyboard.type(" + c")
+    expect(screen.page.locator(".mistake")).to_contain_text('line 2: "c" is not defined')
+    expect(screen.page.locator(".ace_gutter-cell.ace_error")).to_have_text("2")
+    expect(screen.summary).to_contain_text("variance 5")
+    assert screen.model == MODEL + " + c" and screen.bokeh("figure-1 lines", "it.data.x.length") > 2
+    screen.page.keyboard.press("Backspace")
+    screen.page.keyboard.type("2*b", delay=120)
+    expect(screen.summary).to_contain_text("variance 9")
+    expect(screen.page.locator(".mistake")).to_have_count(0)
+    assert screen.model == MODEL + " + 2*b"
+
+
+def test_constants_follow_the_sliders_and_idle_sliders_say_why(screen):
+    screen.open("view=function")
+    expect(screen.slider("N")).to_be_disabled()
+    expect(screen.page.get_by_text("is not set in the model")).to_have_count(3)
+    screen.page.get_by_label("Example").select_option("attenuation")
+    expect(screen.headline).to_contain_text("2,971 coefficients and loses 8.55e-5")
+    screen.enter(screen.box("N"), "4")
+    expect(screen.headline).to_contain_text("costs 115 coefficients")
+    assert screen.model.startswith("N = 4\n")
+    screen.click("Nearest law")
+    screen.click("Open it in the law view")
+    expect(screen.page).to_have_url(re.compile("view=law&N=4&p1=500&p2=5"))
+
+
+def test_the_page_stays_live_while_it_computes_and_drops_old_work(screen):
+    screen.open("view=function")
+    screen.type_model(HARD)
+    expect(screen.page.locator("#status")).to_contain_text("evaluations")
+    screen.slider("m").press("ArrowRight")
+    expect(screen.headline).to_contain_text("m=7")
+    screen.type_model(MODEL)
+    expect(screen.summary).to_contain_text("variance 5")
+
+
+def test_inputs_groups_and_levels_answer_to_clicks(screen):
+    screen.open("view=function")
+    screen.click("x2")
+    expect(screen.page.get_by_text("The component function of x2")).to_be_in_viewport()
+    screen.click("Who matters")
+    picks = screen.page.locator(".picks")
+    picks.get_by_text("x1").click()
+    expect(picks.get_by_text("x1")).to_have_attribute("aria-pressed", "true")
+    picks.get_by_text("x3").click()
+    expect(screen.page.get_by_text("Closed index")).to_contain_text("Closed index 0.557589")
+    screen.click("Output")
+    screen.enter(screen.page.get_by_label("Level to exceed"), "3.5")
+    expect(screen.page.get_by_text("Chance above 3.5")).to_be_visible()
+
+
+def test_models_open_and_save_and_results_download(screen, tmp_path):
+    screen.open("view=function")
+    text = "# <b>größe</b>\n" + MODEL
+    (tmp_path / "m.pdd").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    screen.page.get_by_label("Open").set_input_files(tmp_path / "m.pdd")
+    expect(screen.summary).to_contain_text("variance 5")
+    assert screen.download("Save").path().read_text(encoding="utf-8") == text
+    assert round(json.loads(screen.download("JSON").path().read_text())["total"]["b"], 6) == 0.8
+    screen.download("Report").save_as(tmp_path / "report.html")
+    screen.page.context.set_offline(True)
+    screen.page.goto((tmp_path / "report.html").as_uri())
+    expect(screen.page.locator("pre")).to_contain_text("<b>größe</b>")
+    assert screen.page.evaluate("document.images.length > 8 && [...document.images].every(i => i.naturalWidth > 0)")
+
+
+def test_a_restart_is_shown_and_survived_with_the_text_intact(screen):
+    with serving() as first:
+        screen.url = first.url
+        screen.open("view=function&m=9")
+    expect(screen.page.get_by_text("connection to the server is lost")).to_be_visible()
+    screen.type_model(MODEL)
+    with serving(port=first.port):
+        expect(screen.summary).to_contain_text("variance 5")
+        expect(screen.headline).to_contain_text("m=9")
+        assert screen.model == MODEL
+        screen.page.goto("about:blank")
+    screen.faults[:] = [fault for fault in screen.faults if not re.search("ERR_CONNECTION|not connected", fault)]
+
+
+def test_a_python_result_is_shown_in_the_same_view(screen):
+    result = decompose(lambda u, v: np.exp(u) * v, {"u": stats.uniform(), "v": stats.norm()})
+    viewer = show(result, browser=False, block=False)
+    assert f'src="{viewer.url}"' in viewer._repr_html_()
+    screen.url = viewer.url
+    screen.open("tab=output")
+    expect(row(screen, "v")).to_contain_text("1.000000")
+    expect(screen.page.get_by_text("The density of y")).to_be_visible()
+    screen.page.goto("about:blank")
+    viewer.stop()

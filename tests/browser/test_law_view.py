@@ -1,0 +1,125 @@
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from pdd_explorer.core import AttenuationLaw
+from pdd_explorer.dashboard import formats
+
+
+def click_at(screen, chart, x, y):
+    """Click a chart at a point in its own units."""
+    screen.page.locator(".caption").first.wait_for()
+    left, top = screen.bokeh(
+        chart,
+        f"""{{ const view = Bokeh.index.find_one(it); view.el.scrollIntoView({{block: "center"}})
+        const box = view.el.getBoundingClientRect()
+        return [box.left + view.frame.x_scale.compute({x}), box.top + view.frame.y_scale.compute({y})] }}""",
+    )
+    screen.page.mouse.move(left, top)
+    screen.page.mouse.click(left, top)
+
+
+def test_a_fast_drag_skips_positions_and_ends_on_the_right_one(screen):
+    sent = []
+    screen.page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(frame)))
+    screen.open()
+    expect(screen.headline).to_contain_text("2,971")
+    box, mouse = screen.slider("m").bounding_box(), screen.page.mouse
+    mouse.move(box["x"] + 0.17 * box["width"], box["y"] + 10)
+    mouse.down()
+    mouse.move(box["x"] + box["width"] + 20, box["y"] + 10, steps=15)
+    mouse.up()
+    expect(screen.headline).to_contain_text("PDD(S=2, m=40) costs 149,001 coefficients")
+    sent.clear()
+    screen.slider("N").evaluate(
+        "s => { for (let n = 21; n <= 320; n++) { s.value = n; s.dispatchEvent(new Event('input', {bubbles: true})) } }"
+    )
+    cut = AttenuationLaw(320, 500, 5).spectrum().cut(2, 40)
+    expect(screen.headline).to_contain_text(
+        f"{cut.coefficients:,} coefficients and loses {formats.share(cut.relative_error)}"
+    )
+    assert len([frame for frame in sent if "N=" in frame]) == 2
+    expect(screen.box("N")).to_have_value("320")
+
+
+def test_sliders_work_from_the_keyboard_and_give_way_to_each_other(screen):
+    screen.open()
+    screen.slider("p1").press("Home")
+    expect(screen.box("p1")).to_have_value("1.01")
+    screen.slider("p1").press("End")
+    expect(screen.box("p1")).to_have_value("1000")
+    screen.enter(screen.box("S"), "9")
+    expect(screen.slider("m")).to_have_value("9")
+    screen.slider("m").press("ArrowLeft")
+    expect(screen.headline).to_contain_text("PDD(S=8, m=8)")
+    screen.enter(screen.box("p2"), "five")
+    expect(screen.page.locator(".toast")).to_contain_text("p2 must be a number")
+    expect(screen.box("p2")).to_have_value("5")
+    screen.click("Published case p1=500, p2=500")
+    expect(screen.headline).to_contain_text("13,401 coefficients and loses 5.07e-14")
+
+
+def test_a_move_keeps_the_figure_and_its_zoom(screen):
+    screen.open()
+    before = screen.bokeh("figure-1", "it.id")
+    screen.page.locator(".bk-Canvas").first.hover()
+    screen.page.keyboard.down("Control")
+    screen.page.mouse.wheel(0, -300)
+    screen.page.keyboard.up("Control")
+    screen.page.wait_for_function("Bokeh.documents[0].get_model_by_name('figure-1').x_range.end < 20")
+    zoomed = screen.bokeh("figure-1", "[it.y_range.start, it.y_range.end]")
+    screen.enter(screen.box("p2"), "50")
+    expect(screen.headline).not_to_contain_text("8.55e-5")
+    screen.settle()
+    assert screen.bokeh("figure-1", "[it.id, it.y_range.start, it.y_range.end]") == [before, *zoomed]
+    assert screen.bokeh("figure-1 points", "Math.min(...it.data.y)") < -30
+
+
+def test_a_point_tells_its_values_and_a_click_moves_the_sliders_there(screen):
+    screen.open()
+    click_at(screen, "figure-1", 15, -7.52)
+    expect(screen.headline).to_contain_text("PDD(S=3, m=15)")
+    expect(screen.page.get_by_text("538,951 coefficients").last).to_be_visible()
+    screen.click("Where PDD wins")
+    expect(screen.page.get_by_text("The cost as N grows")).to_be_visible()
+    screen.page.wait_for_timeout(1000)
+    click_at(screen, "savings-map", 1.05, 2.05)
+    expect(screen.box("p1")).to_have_value("11.2")
+    expect(screen.box("p2")).to_have_value("112")
+
+
+def test_advice_a_pin_and_an_index_set_survive_a_reload(screen):
+    screen.open()
+    screen.click("Pin to compare")
+    screen.enter(screen.page.get_by_label("Target error"), "1e-10")
+    screen.click("Move the sliders there")
+    expect(screen.headline).to_contain_text("PDD(S=4, m=15) costs 7,152,376")
+    screen.click("Index sets")
+    screen.click("tensor")
+    expect(screen.page).to_have_url(re.compile("index_set=tensor"))
+    said = screen.headline.inner_text()
+    screen.page.reload()
+    expect(screen.headline).to_have_text(said, use_inner_text=True)
+    expect(screen.page.get_by_text("Pinned: N=20, p1=500, p2=5; S=2, m=6, p=6")).to_be_visible()
+    expect(screen.page.get_by_text("The terms kept, for two inputs")).to_be_visible()
+
+
+def test_a_garbled_link_falls_back_with_a_notice(screen):
+    screen.open("N=-3&m=8&p1=%3Cb%3Ex&tab=nothing&pin=junk")
+    expect(screen.headline).to_contain_text("PDD(S=2, m=8)")
+    for notice in '"<b>x" was ignored', "N must be", "no tab", "pinned scenario":
+        expect(screen.page.locator(".toast")).to_contain_text(notice)
+
+
+def test_formulas_are_typeset(screen):
+    screen.open("tab=theory")
+    expect(screen.page.locator("var.formula > svg")).to_have_count(5)
+    expect(screen.page.locator("var:not(:has(svg)), [data-mjx-error]")).to_have_count(0)
+
+
+@pytest.mark.parametrize(("kind", "start"), [("svg", b"<?xml"), ("png", b"\x89PNG"), ("csv", b"\xef\xbb\xbfcurve")])
+def test_a_figure_downloads(screen, kind, start):
+    screen.open()
+    file = screen.download(f"Figure 2 · Error against cost as {kind}")
+    assert file.suggested_filename == f"figure-2.{kind}" and file.path().read_bytes().startswith(start)

@@ -1,0 +1,90 @@
+"""Links and clicks."""
+
+import random
+from urllib.parse import parse_qsl
+
+import pytest
+
+from pdd_explorer.dashboard.gallery import examples
+from pdd_explorer.dashboard.state import State
+
+
+def opened(link):
+    state = State()
+    return state, state.apply(dict(parse_qsl(link, keep_blank_values=True)))
+
+
+def values(state):
+    return {key: value for key, value in state.param.values().items() if key != "name"}
+
+
+def test_it_opens_on_the_first_published_case():
+    assert State().link() == "view=law&N=20&p1=500&p2=5&S=2&m=6&p=6"
+
+
+def test_a_link_with_every_released_key_opens_whole():
+    state, notices = opened(
+        "view=function&N=7&p1=12.5&p2=3&S=3&m=8&p=4&index_set=hyperbolic&overlay=1&target=1e-06&tab=shapes&input=a"
+        "&pair=b&group=a%0Ab&level=-2.5&output=y&ignore=run%0Aid&inputs=a%20~%20normal(0%2C1)&theme=dark"
+        "&pin=view%3Dlaw%26N%3D5&model=a%2Cb~uniform(0%2C1)%0Aa%2Bb"
+    )
+    assert notices == []
+    assert values(state) == {
+        **{"view": "function", "N": 7, "p1": 12.5, "p2": 3, "S": 3, "m": 8, "p": 4, "index_set": "hyperbolic"},
+        **{"overlay": True, "target": 1e-6, "budget": None, "tab": "shapes", "input": "a", "pair": "b"},
+        **{"group": "a\nb", "level": -2.5, "output": "y", "ignore": "run\nid", "inputs": "a ~ normal(0,1)"},
+        **{"theme": "dark", "pin": "view=law&N=5", "model": "a,b~uniform(0,1)\na+b"},
+    }
+    released = "ishigami attenuation additive product interaction kink sobol-g borehole beam hundred failure"
+    assert all(opened(f"example={name}&budget=5000")[1] == [] for name in released.split())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_any_run_of_clicks_is_restored_by_its_link(seed):
+    rng, state = random.Random(seed), State()
+    numbers = ["0", "1", "3", "17", "40", "999", "1.5", "", "x"]
+    choices = dict.fromkeys(["N", "p1", "p2", "S", "m", "p", "budget", "level"], numbers)
+    choices |= {"view": ["law", "function", "data"], "example": list(examples()), "index_set": ["total", "tensor"]}
+    choices |= {
+        "model": ["", "N = 4 # σ & +\nx ~ U(0,1)\nx%2", "<b>"],
+        "target": ["1e-7", "", "5%"],
+        "ignore": ["", "a"],
+    }
+    for key in rng.choices(list(choices), k=25):
+        state.apply({key: rng.choice(choices[key])})
+        assert state.m >= state.S or state.index_set == "tensor"
+        assert state.S <= state.N or state.view != "law"
+        restored, notices = opened(state.link())
+        assert (values(restored), notices) == (values(state), [])
+
+
+@pytest.mark.parametrize(
+    "link", ["N=0", "N=1e9", "N=2.5", "p1=1", "p2=nan", "p2=5,5", "S=-1", "m=41", "view=x", "example=../x", "target=2"]
+)
+def test_a_garbled_value_falls_back_with_a_notice(link):
+    state, notices = opened(link + "&p=9")
+    assert values(state) == values(State(p=9))
+    assert len(notices) == 1 and link.split("=")[0] in notices[0]
+
+
+@pytest.mark.parametrize(
+    ("move", "expected"), [("S=30", (30, 30, 30)), ("m=1", (20, 1, 1)), ("N=1", (1, 1, 6)), ("m=0", (20, 0, 0))]
+)
+def test_the_other_slider_gives_way(move, expected):
+    state, notices = opened(move)
+    assert ((state.N, state.S, state.m), notices) == (expected, [])
+
+
+def test_constants_and_sliders_follow_each_other():
+    state, _ = opened("view=function&example=hundred")
+    assert state.N == 100
+    state.apply({"N": "7"})
+    assert state.model == examples()["hundred"].text.replace("N = 100", "N = 7")
+    state.apply({"S": "30"})
+    assert state.N == 7
+
+
+def test_a_target_and_a_budget_replace_each_other():
+    state, _ = opened("target=1e-4")
+    state.apply({"budget": "12,000"})
+    assert (state.target, state.budget) == (None, 12000)

@@ -1,0 +1,46 @@
+"""Installed outside the checkout, as a wheel and from a git URL, the dashboard serves with its assets."""
+
+import asyncio
+import os
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+from support.serving import fetch, serving
+from support.visitor import Visitor
+
+pytestmark = pytest.mark.skipif(not (ROOT / ".git").exists(), reason="These install the last commit.")
+SCRIPTS = "Scripts" if os.name == "nt" else "bin"
+
+
+def run(*command, **environment):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=os.environ | environment)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def check_serves(command):
+    async def visit(url):
+        visitor = await Visitor.arrive(url, "view=function&example=kink&tab=theory")
+        await visitor.wait_for("One expansion")
+        assert visitor.sees("has mean <b>0.545</b>")
+
+    with serving(command=[command]) as server:
+        assert b"<svg" in fetch(server.url + "assets/icon.svg") and b".masthead" in fetch(server.url)
+        asyncio.run(visit(server.url))
+
+
+def test_a_wheel_with_pip(tmp_path):
+    run("git", "clone", ROOT, tmp_path / "source")
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    python = tmp_path / "env" / SCRIPTS / "python"
+    run(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, tmp_path / "source")
+    run(python, "-m", "pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
+    run(python, "-P", "-c", "import importlib.util as u; assert not any(map(u.find_spec, ['core', 'dashboard']))")
+    check_serves(python.with_name("pdd-explorer"))
+
+
+def test_a_git_url_with_uv_tool(tmp_path):
+    places = {"UV_TOOL_DIR": str(tmp_path / "tools"), "UV_TOOL_BIN_DIR": str(tmp_path / "bin")}
+    run(sys.executable, "-m", "uv", "tool", "install", "--python", sys.executable, f"git+{ROOT.as_uri()}", **places)
+    check_serves(tmp_path / "bin" / "pdd-explorer")
