@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from peers import openturns_pce
 from threadpoolctl import threadpool_limits
 
 from pdd_explorer.core.arrays import Floats
-from pdd_explorer.core.inputs.families import Gumbel, Uniform
 from pdd_explorer.core.inputs.marginal import Marginal, points_at
 from pdd_explorer.core.language.model import parse, parse_inputs
 from pdd_explorer.core.runs.fit import fit
@@ -29,41 +29,6 @@ CASES, DATA = ROOT / "tests" / "cases", ROOT.parent / "shared" / "data"
 SAMPLES = 5
 MOST_CANDIDATES = 3100
 Sample = tuple[Floats, Floats]
-
-
-def peer_marginal(marginal: Marginal) -> Any:
-    import openturns as ot
-
-    if isinstance(marginal.family, Uniform):
-        return ot.Uniform(*marginal.support)
-    if isinstance(marginal.family, Gumbel):
-        return ot.Gumbel(marginal.scale, marginal.location)
-    return ot.LogNormal(math.log(marginal.scale), marginal.rate)
-
-
-def peer(inputs: list[Marginal], x: Floats, y: Floats, degree: int) -> tuple[Floats, float]:
-    """First-order and total indices by LARS with corrected leave-one-out, and its own estimate of its error."""
-    import openturns as ot
-
-    ot.Log.Show(ot.Log.NONE)
-    ot.TBB.Disable()
-    marginals = [peer_marginal(marginal) for marginal in inputs]
-    basis = ot.OrthogonalProductPolynomialFactory(
-        # Hermite polynomials for a lognormal, as here. With its default basis, the peer errs more than twice as much.
-        [ot.Normal() if own.logarithmic else marginal for own, marginal in zip(inputs, marginals, strict=True)]
-    )
-    algorithm = ot.FunctionalChaosAlgorithm(
-        ot.Sample(x.T),
-        ot.Sample(y[:, None]),
-        ot.JointDistribution(marginals),
-        ot.FixedStrategy(basis, math.comb(len(inputs) + degree, degree)),
-        ot.LeastSquaresStrategy(ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())),
-    )
-    algorithm.run()
-    result = algorithm.getResult()
-    sobol = ot.FunctionalChaosSobolIndices(result)
-    indices = [[index(i) for i in range(len(inputs))] for index in (sobol.getSobolIndex, sobol.getSobolTotalIndex)]
-    return np.array(indices), min(result.getErrorHistory())
 
 
 def compare(name: str, inputs: dict[str, Marginal], samples: list[Sample], expected: dict[str, Any]) -> None:
@@ -77,7 +42,7 @@ def compare(name: str, inputs: dict[str, Marginal], samples: list[Sample], expec
         row = [np.abs([ours.first_order, ours.total] - truth).max(), time.perf_counter() - started, *[math.nan] * 3]
         if find_spec("openturns"):
             started = time.perf_counter()
-            tries = [peer(list(inputs.values()), x, y, degree) for degree in degrees]
+            tries = [openturns_pce(list(inputs.values()), x, y, degree) for degree in degrees]
             errors = [np.abs(indices - truth).max() for indices, _ in tries]
             row[2:] = errors[np.argmin([own for _, own in tries])], min(errors), time.perf_counter() - started
         rows.append(row)

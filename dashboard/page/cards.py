@@ -18,6 +18,8 @@ _CARD = {
     "min-width": "0",
     "overflow": "hidden",
 }
+_NARROWEST = {2: 370, 3: 330}
+"""Pixels for a card, by the most columns."""
 
 
 class ChartCard:
@@ -25,12 +27,15 @@ class ChartCard:
 
     def __init__(self, chart: Chart, send: Send, height: str) -> None:
         self.chart, self._plot, self._head = chart, Plot(chart), Markup(send, styles={"flex": "none"})
+        self._theme = ""
         styles = {"min-height": "0", "min-width": "0"}
         pane = pn.pane.Bokeh(self._plot.figure, sizing_mode="stretch_both", margin=(0, 6, 6, 4), styles=styles)
         self.view = pn.Column(self._head, pane, sizing_mode="stretch_width", styles=_CARD | {"height": height})
 
     def show(self, chart: Chart, theme: str) -> None:
-        self.chart = chart
+        if chart is self.chart and theme == self._theme:
+            return
+        self.chart, self._theme = chart, theme
         self._plot.show(chart, theme)
         exports = [
             button(
@@ -73,14 +78,12 @@ class Board:
     def __init__(self, send: Send, height: str) -> None:
         self._send, self._height = send, height
         self._cards: dict[object, ChartCard | TextCard] = {}
-        self._shown: tuple[object, ...] = ()
         # A column's own button would take a cell of the grid.
         self.view = pn.Column(sizing_mode="stretch_width", margin=0, stylesheets=[".scroll-button { display: none }"])
 
     def show(self, blocks: Sequence[Block], theme: str, columns: int = 2) -> None:
-        if self._shown and blocks is self._shown[0] and theme == self._shown[1]:
-            return
-        self._shown, cards = (blocks, theme), {}
+        self.view.visible = True
+        cards = {}
         for position, block in enumerate(blocks):
             if isinstance(block, Chart):
                 key: object = block.name
@@ -91,11 +94,15 @@ class Board:
             card.show(block, theme)  # type: ignore[arg-type]
             cards[key] = card
         if list(cards) != list(self._cards):
-            narrowest = f"max({1000 // columns - 130 * (columns < 3)}px, {100 // (columns + 1) + 1}%)"
+            narrowest = f"max({_NARROWEST[columns]}px, {100 // (columns + 1) + 1}%)"
             tracks = f"repeat(auto-fill, minmax(min({narrowest}, 100%), 1fr))"
             styles = {"display": "grid", "gap": "10px", "grid-template-columns": tracks, "align-items": "stretch"}
             self.view.param.update(objects=[card.view for card in cards.values()], styles=styles)
         self._cards = cards
+
+    def hide(self) -> None:
+        """The cards are kept, because the next ones are likely to be of the same kinds."""
+        self.view.visible = False
 
     def chart(self, name: str) -> Chart | None:
         card = self._cards.get(name)

@@ -11,29 +11,29 @@ from panel.io.resources import parse_template
 
 from pdd_explorer.core import AttenuationLaw, Decomposition, Fit, ModelError
 
-from .. import jobs
 from ..content.headline import headline
 from ..content.importance import summary
-from ..content.tabs import figures, tabs_for
+from ..content.tabs import figures
 from ..files import model_text
 from ..gallery import ASSETS
 from ..html import tag
 from ..scenario import Scenario
 from ..state import State
 from ..uploads import Uploads
-from ..workers import Call, Latest, Workers
+from ..workers import Workers
 from . import controls
 from .cards import Board
 from .components import Bridge, Markup
+from .data_view import DataView
+from .details import Details
 from .downloads import Downloads
+from .function_view import FunctionView
 from .pin import Pin
-from .views import Context, DataView, FunctionView, GivenView, LawView, View, status_of
+from .views import Context, GivenView, LawView, View
 
 _TEMPLATE = parse_template((ASSETS / "page.html").read_text(encoding="utf-8"))
 _STYLE = (ASSETS / "style.css").read_text(encoding="utf-8")
 _VIEWS = {"law": LawView, "function": FunctionView, "data": DataView}
-_REST = 0.12
-"""Seconds that the sliders must rest before a slow tab follows them."""
 
 
 class Page:
@@ -45,19 +45,19 @@ class Page:
         self.state = State(view="function" if given else "law")
         self._context = context = Context(self.state, workers, self.receive, self.wake, self.state.apply(query))
         self._views: dict[str, View] = {"function": GivenView(context, given)} if given else {}
-        self._uploads, self._pin, self._tab = Uploads(), Pin(context), Latest(workers, self.wake)
+        self._uploads, self._pin, self._details = Uploads(), Pin(context), Details(context)
         self._scenario: Scenario | None = None
         self._summarised: object = None
 
-        names = "header", "sidebar", "summary", "status", "headline", "tabs"
+        names = "header", "sidebar", "summary", "status", "headline"
         self._html = {name: Markup(self.receive) for name in names}
-        self._figures, self._details = Board(self.receive, "var(--figure)"), Board(self.receive, "var(--detail)")
+        self._figures = Board(self.receive, "var(--figure)")
         self._source = pn.Column(sizing_mode="stretch_both", margin=0)
         self._bridge = Bridge(self.receive)
         self._downloads = Downloads(context, self._bridge)
         self.redraw()
-        roots = {"figures": self._figures.view, "details": self._details.view, "source": self._source}
-        self._attach(self._html | roots | {"bridge": self._bridge})
+        roots = {"figures": self._figures.view, "tabs": self._details.strip, "details": self._details.board.view}
+        self._attach(self._html | roots | {"source": self._source, "bridge": self._bridge})
 
     def _attach(self, roots: Mapping[str, pn.viewable.Viewable]) -> None:
         """Each part is a root of its own in plain HTML, so that a change in one never lays out the others."""
@@ -97,11 +97,11 @@ class Page:
         """Beside the state's keys there are two commands: `save` a file, and `keep` this scenario pinned."""
         self._context.notices.extend(self.state.apply(query))
         if "keep" in query and self._scenario:
-            self._pin.keep(self._scenario, getattr(self._view, "analysed", None))
+            self._pin.keep(self._scenario, self._view.analysed)
         if "save" in query:
             name = query["save"].rpartition(".")[0]
-            chart = self._figures.chart(name) or self._details.chart(name)
-            self._downloads.start(query["save"], self._scenario, chart, getattr(self._view, "analysed", None))
+            chart = self._figures.chart(name) or self._details.board.chart(name)
+            self._downloads.start(query["save"], self._scenario, chart, self._view.analysed)
 
     def _open(self, kind: str, data: bytes, filename: str) -> None:
         if kind == "model":
@@ -112,7 +112,8 @@ class Page:
 
     def wake(self) -> None:
         """Ask for a redraw, from any thread. Requests that arrive together get one."""
-        self._loop.call_soon_threadsafe(self._schedule)
+        if not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self._schedule)
 
     def _schedule(self) -> None:
         if self._live and not self._due:
@@ -139,8 +140,11 @@ class Page:
         self._show_source(view)
         html["sidebar"].show(controls.sidebar(state, scenario, view.disabled(), pinned))
         html["headline"].show(headline(scenario) if scenario else "")
-        self._figures.show(figures(scenario) if scenario else [], theme)
-        self._show_tab(scenario, theme)
+        if scenario:
+            self._figures.show(figures(scenario), theme)
+        else:
+            self._figures.hide()
+        self._details.show(scenario, theme)
         exporting = self._downloads.refresh()
         html["header"].show(controls.header(state, theme, self._context.notices, exporting))
         layout = "given" if isinstance(view, GivenView) else state.view
@@ -156,36 +160,8 @@ class Page:
         if view.subject is None:
             self._html["summary"].show(tag("section.card.summary", tag("p.note", "The result will appear here.")))
 
-    def _show_tab(self, scenario: Scenario | None, theme: str) -> None:
-        if scenario is None:
-            self._html["tabs"].show("")
-            self._details.show([], theme)
-            return
-        tabs = tabs_for(scenario)
-        tab = next((tab for tab in tabs if tab.name == self.state.tab), tabs[0])
-        if self.state.tab and tab.name != self.state.tab:
-            if not self._html["tabs"].html:
-                self._context.notices.append(f'This view has no tab "{self.state.tab[:30]}".')
-            self.state.tab = ""
-        status = None
-        if tab.quick:
-            self._tab.drop()
-            self._details.show(tab.content(scenario), theme, tab.columns)
-        else:
-            same_tab = self._tab.job is not None and self._tab.job.call.arguments[0] is tab.content
-            call = Call(
-                jobs.plain, (tab.content, tab.needs(scenario)), shared=isinstance(scenario.subject, AttenuationLaw)
-            )
-            job = self._tab.want(call, _REST if same_tab else 0)
-            if job.result is None:
-                status = status_of(job)
-            else:
-                self._details.show(job.result, theme, tab.columns)
-        self._html["tabs"].show(controls.tab_strip(tabs, tab, status))
-
     def _close(self) -> None:
         """Drop the visitor's work."""
         self._live = False
-        for part in *self._views.values(), self._pin, self._downloads:
+        for part in *self._views.values(), self._pin, self._details, self._downloads:
             part.close()
-        self._tab.drop()

@@ -72,6 +72,9 @@ def test_inputs_groups_and_levels_answer_to_clicks(screen):
     screen.click("Output")
     screen.enter(screen.page.get_by_label("Level to exceed"), "3.5")
     expect(screen.page.get_by_text("Chance above 3.5")).to_be_visible()
+    for text in "high", "4":
+        screen.enter(screen.page.get_by_label("Level to exceed"), text)
+    expect(screen.page.get_by_text("Chance above 4")).to_be_visible()
 
 
 def test_models_open_and_save_and_results_download(screen, tmp_path):

@@ -1,0 +1,104 @@
+"""The data view: a table of runs, the choice of its columns, and its fit."""
+
+
+
+from pdd_explorer.core.runs.table import Runs
+
+from .. import jobs
+from ..html import Html, button, select, tag
+from ..state import action
+from ..uploads import LIMITS
+from ..workers import MEGABYTE, Call, Latest
+from .components import Markup
+from .views import PAUSE, Context, View, file_button, status_of
+
+
+class DataView(View):
+    """An upload is read and fitted for this visitor alone. Only the example is shared."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._reading = Latest(context.workers, context.wake)
+        self._file: tuple[bytes | None, str] = None, "an example"
+        self._runs: Runs | None = None
+        self._name, self._is_example = "", True
+        self.panel = self._form = Markup(context.send)
+
+    def open(self, data: bytes, filename: str) -> None:
+        self._file = data, filename
+
+    def refresh(self, theme: str) -> None:
+        limits = {"seconds": 600, "memory": 2048 * MEGABYTE}
+        reading = self._reading.want(Call(jobs.read_runs, self._file, self._file[0] is None, **limits))
+        if reading.result is not None and reading.result is not self._runs:
+            self._adopt(reading.result)
+        if runs := self._runs:
+            output = self.state.output or runs.suggested_output
+            ignored = [*runs.suggested_ignored] if self.state.ignore is None else self.state.ignore.split("\n")
+            ignore = tuple(name for name in runs.names if name in ignored and name != output)
+            call = Call(jobs.fit_runs, (runs, output, self.state.inputs, ignore), self._is_example, **limits)
+            self._follow(self.latest.want(call, PAUSE))
+            self._form.show(self._controls(runs, output, ignore))
+        if reading.result is None:
+            self.status = status_of(reading, kept=self.subject is not None)
+
+    def _adopt(self, runs: Runs) -> None:
+        """Choices made for other columns are dropped."""
+        named = {self.state.output, *(self.state.ignore or "").split("\n")} - {""}
+        if not named <= set(runs.names) or (self._runs and self._runs.names != runs.names):
+            self.state.param.update(output="", ignore=None)
+            if self._runs is None:
+                self.context.notices.append(
+                    "A link holds no uploaded table, so this is the example. Open the file again."
+                )
+        self._runs, self._name, self._is_example = runs, self._file[1], self._file[0] is None
+
+    def _controls(self, runs: Runs, output: str, ignore: tuple[str, ...]) -> Html:
+        ticks = [
+            tag(
+                "label.tick",
+                tag(
+                    "input",
+                    type="checkbox",
+                    checked=name not in ignore,
+                    data_action=action(ignore=_toggled(ignore, name)),
+                ),
+                name,
+                title=runs.suggested_ignored.get(name),
+            )
+            for name in runs.names
+            if name != output
+        ]
+        suggestions = "; ".join(f"{name} ({why})" for name, why in runs.suggested_ignored.items() if name in ignore)
+        paste = tag("textarea", data_upload="runs", data_limit=LIMITS["runs"], rows=3, aria_label="Pasted cells")
+        declared = tag(
+            "textarea",
+            self.state.inputs,
+            name="inputs",
+            rows=3,
+            placeholder="load ~ normal(2, 0.3)",
+            aria_label="Declared distributions",
+            spellcheck="false",
+        )
+        design = button("Download a Sobol' design for the current PDD", action(save="design.csv"))
+        opener = file_button("Open or drop a CSV, TSV or xlsx", "runs", ".csv,.tsv,.txt,.dat,.xlsx")
+        return tag(
+            "div.source.drop",
+            tag("div.row", opener, tag("span.note", f"{self._name}: {runs.rows:,} rows")),
+            tag("div.row", select("Output", "output", [(name, name) for name in runs.names], output)),
+            tag("div.picks", *ticks, role="group", aria_label="Input columns"),
+            tag("p.note", f"Unticked: {suggestions}.") if suggestions else None,
+            tag("details", tag("summary", "Paste cells"), paste),
+            tag("details", tag("summary", "Declare distributions, or plan runs"), declared, design),
+        )
+
+    def disabled(self) -> dict[str, str]:
+        return {"N": "is set by the table", "p1": "is only for the law", "p2": "is only for the law"}
+
+    def close(self) -> None:
+        super().close()
+        self._reading.drop()
+
+
+def _toggled(names: tuple[str, ...], name: str) -> str:
+    return "\n".join(sorted({*names} ^ {name}))

@@ -1,0 +1,55 @@
+"""The tabs under the figures. Only the open one is computed."""
+
+from pdd_explorer.core import AttenuationLaw
+
+from .. import jobs
+from ..content.tabs import Tab, tabs_for
+from ..html import Html
+from ..scenario import Scenario
+from ..workers import Call, Latest
+from .cards import Board
+from .components import Markup
+from .controls import tab_strip
+from .views import Context, status_of
+
+_REST = 0.12
+"""Seconds that the sliders must rest before a slow tab follows them."""
+
+
+class Details:
+    def __init__(self, context: Context) -> None:
+        self._context, self._latest = context, Latest(context.workers, context.wake)
+        self._tab: Tab | None = None
+        self.strip, self.board = Markup(context.send), Board(context.send, "var(--detail)")
+
+    def show(self, scenario: Scenario | None, theme: str) -> None:
+        if scenario is None:
+            self.strip.show("")
+            self.board.hide()
+            return
+        state, tabs = self._context.state, tabs_for(scenario)
+        tab = next((tab for tab in tabs if tab.name == state.tab), tabs[0])
+        if state.tab not in ("", tab.name):
+            if self._tab is None:  # It came with the link, and not from another view.
+                self._context.notices.append(f'This view has no tab "{state.tab[:30]}".')
+            state.tab = ""
+        self.strip.show(tab_strip(tabs, tab, self._fill(tab, scenario, theme)))
+        self._tab = tab
+
+    def _fill(self, tab: Tab, scenario: Scenario, theme: str) -> Html | None:
+        """Show the tab's content, or return why that must wait."""
+        if tab.quick:
+            self._latest.drop()
+            self.board.show(tab.content(scenario), theme, tab.columns)
+            return None
+        call = Call(jobs.plain, (tab.content, tab.needs(scenario)), isinstance(scenario.subject, AttenuationLaw))
+        job = self._latest.want(call, _REST if tab is self._tab else 0)
+        if job.result is not None:
+            self.board.show(job.result, theme, tab.columns)
+            return None
+        if job.error or tab is not self._tab:
+            self.board.hide()
+        return status_of(job)
+
+    def close(self) -> None:
+        self._latest.drop()

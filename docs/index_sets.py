@@ -1,0 +1,57 @@
+"""Rewrites the table and the figure of index-sets.md."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pdd_explorer.core import AttenuationLaw, advise
+from pdd_explorer.core.truncation import INDEX_SETS
+from pdd_explorer.dashboard import formats
+from pdd_explorer.dashboard.chart import BLUE, GREEN, ORANGE, Axis, Chart, Line
+from pdd_explorer.dashboard.content.paper import CASES
+from pdd_explorer.dashboard.exports.figures import picture
+
+PAGE = Path(__file__).with_name("index-sets.md")
+LAWS = [AttenuationLaw(20, p1, p2) for p1, p2, *_ in CASES]
+_DASHES = {"total": "solid", "tensor": "dashdot", "hyperbolic": "dotted"}
+
+
+def table() -> str:
+    rows = [["p1, p2", "Target", "Index set", "PDD", "Its cost", "PCE", "Its cost", "PCE ÷ PDD", "Best n terms"]]
+    rows.append(["---"] * len(rows[0]))
+    for law in LAWS:
+        for target in 1e-4, 1e-10:
+            for index_set in INDEX_SETS:
+                advice = advise(law, target=target, index_set=index_set)
+                row = [f"{law.p1}, {law.p2}", formats.target(target), index_set]
+                for cut in advice.pdd, advice.pce:
+                    row += (
+                        [formats.name_of(cut.truncation)[4:-1], formats.count(cut.coefficients)] if cut else ["–"] * 2
+                    )
+                row.append(
+                    formats.ratio(advice.pce.coefficients, advice.pdd.coefficients)
+                    if advice.pdd and advice.pce
+                    else "–"
+                )
+                rows.append([*row, formats.count(advice.best_coefficients or 0)])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def figure() -> Chart:
+    """The tensor set's ratios would dwarf the others, so the table alone has them."""
+    lines, exponents = [], np.arange(-2, -12.1, -0.5)
+    for law, colour in zip(LAWS, (BLUE, ORANGE, GREEN), strict=True):
+        for index_set in "total", "hyperbolic":
+            found = {k: advise(law, target=10.0**k, index_set=index_set) for k in exponents}
+            ratios = {k: a.pce.coefficients / a.pdd.coefficients for k, a in found.items() if a.pdd and a.pce}
+            line = Line(list(ratios), np.log10(list(ratios.values())), colour, dash=_DASHES[index_set])
+            lines.append(replace(line, label=f"{law.p1}, {law.p2}: {index_set}"))
+    x, y = Axis("target error", log=True), Axis("cheapest PCE ÷ cheapest PDD", log=True)
+    return Chart("index-sets", "What capping S saves", x, y, lines, about="N=20; the legend gives p1, p2")
+
+
+if __name__ == "__main__":
+    PAGE.write_text(re.sub(r"(?m)(^\|.*\n)+", table(), PAGE.read_text(encoding="utf-8"), count=1), encoding="utf-8")
+    PAGE.with_suffix(".svg").write_bytes(picture(figure(), "svg"))
