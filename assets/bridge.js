@@ -9,7 +9,7 @@ function download({filename, data}) {
 
 // The last link, with whatever was typed or moved since.
 function freshLink(model, bokeh) {
-  const query = new URLSearchParams(model.link)
+  const query = new URLSearchParams(model.address)
   for (const [name, value] of window.pddUnanswered ?? []) query.set(name, value)
   const editor = [...bokeh.all_models].find((m) => m.type.endsWith("AcePlot"))
   if (editor && query.get("view") == "function") {
@@ -38,9 +38,9 @@ export function render({model, view}) {
   // Browsers limit how often the address may change.
   const follow = () => {
     clearTimeout(timer)
-    timer = setTimeout(() => history.replaceState(null, "", `?${model.link}`), 120)
+    timer = setTimeout(() => history.replaceState(null, "", `?${model.address}`), 120)
   }
-  model.on("link", follow)
+  model.on("address", follow)
   model.on("view", () => (root.dataset.view = model.view))
   model.on("theme", () => (root.dataset.theme = model.theme))
   model.on("msg:custom", download)

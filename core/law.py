@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 from scipy.special import betainc, gammaln
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .errors import ModelError
 from .spectrum import BestTerms, Spectrum
 from .truncation import BEYOND, next_level
@@ -88,7 +88,7 @@ class AttenuationLaw:
         return BestTerms(np.append(1.0, counts).cumsum()[:known], errors[:known])
 
 
-def _log_comb(n: Floats | int, k: Floats) -> Floats:
+def _log_comb(n: Integers | int, k: Integers) -> Floats:
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pdd_explorer.core.arrays import Floats, Table
+from pdd_explorer.core.arrays import Floats, Integers, Table
 
-Values = Sequence[float] | Floats
+Values = Sequence[float] | Floats | Integers
 
 INK, PAPER, FAINT = "ink", "paper", "faint"
 """Colours that follow the theme."""

@@ -67,7 +67,9 @@ def ratio(larger: float, smaller: float) -> str:
     ('77', '1.5', '1.43e399')
     """
     quotient = Decimal(larger) / Decimal(smaller)
-    return count(round(quotient)) if quotient >= 10 else f"{float(quotient):.{3 if quotient < 1.1 else 2}g}"
+    if quotient >= 10**7:
+        return f"{quotient:.2e}".replace("e+", "e")
+    return f"{round(quotient):,}" if quotient >= 10 else f"{float(quotient):.{3 if quotient < 1.1 else 2}g}"
 
 
 def decimals(result: Decomposition, most: int) -> tuple[int, int]:

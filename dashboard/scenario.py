@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from pdd_explorer.core import AttenuationLaw, Decomposition, Fit, advise
 from pdd_explorer.core.advice import Advice
@@ -32,9 +33,10 @@ class Scenario:
 
     @classmethod
     def of(cls, state: State, subject: Subject, pinned: "Scenario | None" = None) -> "Scenario":
-        chosen = {key: getattr(state, key) for key in cls.__dataclass_fields__ if key in state.param}
+        chosen: dict[str, Any] = {key: getattr(state, key) for key in cls.__dataclass_fields__ if key in state.param}
         N = subject.N if isinstance(subject, AttenuationLaw) else len(decomposition_of(subject).names)
-        return cls(subject, **chosen | {"S": min(state.S, N)}, pinned=pinned)
+        chosen["S"] = min(state.S, N)
+        return cls(subject, **chosen, pinned=pinned)
 
     @property
     def source(self) -> AttenuationLaw | Decomposition:

@@ -22,14 +22,14 @@ _ALWAYS_LINKED = ("view", *CONSTANTS, "S", "m", "p")
 class State(param.Parameterized):
     """Each parameter is a key of the link. Lists of names hold one name a line."""
 
-    view = param.Selector(objects=["law", "function", "data"])
+    view: Any = param.Selector(objects=["law", "function", "data"])
     N = param.Integer(20, bounds=(1, MAX_N))
     p1 = param.Number(500.0, bounds=RATES)
     p2 = param.Number(5.0, bounds=RATES)
     S = param.Integer(2, bounds=(0, MAX_ORDER))
     m = param.Integer(6, bounds=(0, MAX_ORDER))
     p = param.Integer(6, bounds=(0, MAX_ORDER))
-    index_set = param.Selector(objects=list(INDEX_SETS))
+    index_set: Any = param.Selector(objects=list(INDEX_SETS))
     overlay = param.Boolean(False)
     target = param.Number(None, bounds=(1e-300, 1))
     budget = param.Integer(None, bounds=(1, 10**15))
@@ -41,13 +41,14 @@ class State(param.Parameterized):
     output = param.String("")
     ignore = param.String(None, allow_None=True)
     inputs = param.String("")
-    theme = param.Selector(objects=["auto", "light", "dark"])
+    theme: Any = param.Selector(objects=["auto", "light", "dark"])
     pin = param.String("")
     model = param.String(examples()["ishigami"].text)
 
     def apply(self, query: Mapping[str, str]) -> list[str]:
         """Take what is valid, and return a notice for each value that is not."""
-        changes, notices = {}, []
+        changes: dict[str, Any] = {}
+        notices = []
         for key, text in query.items():
             try:
                 if key == "example":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pdd_explorer.core.arrays import Floats, Table
+from pdd_explorer.core.arrays import Floats, Integers, Table
 
 from ..chart import Axis, Boxes, Chart
 from ..html import Html, tag
@@ -66,9 +66,10 @@ def bars(
 
 
 def cells(
-    x: Floats, y: Floats, width: float | Floats = 0.94, height: float | Floats = 0.94
+    x: Floats | Integers, y: Floats | Integers, width: float = 0.94, height: float = 0.94
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The sides of boxes around these centres."""
+    x, y = x.astype(float), y.astype(float)
     return x - width / 2, x + width / 2, y - height / 2, y + height / 2
 
 

@@ -82,7 +82,8 @@ def _outline(cut: Cut, occupied: Mask, reach: float) -> list[Mark]:
     """A staircase around the kept cells. The PDD's lies inside the PCE's, so that both show where they agree."""
     S, m = cut.truncation.S, cut.truncation.m
     kept = occupied[1 : None if S is None else S + 1, : m + 1]
-    x, y = [], []
+    x: list[float] = []
+    y: list[float] = []
     for row, first in enumerate(kept.argmax(axis=1)[kept.any(axis=1)].tolist(), 1):
         x += [first - reach, first - reach]
         y += [y[-1] if y else row - reach, row + reach]

@@ -45,7 +45,7 @@ class ChartCard:
         ]
         legend = tag("ul.legend", *map(_key, chart.legend))
         remark = tag("p.note", chart.note) if chart.note else None
-        self._head.show(tag("div.caption", tag("h3", chart.title), tag("span.exports", *exports), remark, legend))
+        self._head.put(tag("div.caption", tag("h3", chart.title), tag("span.exports", *exports), remark, legend))
 
 
 def _key(mark: Mark) -> Html:
@@ -69,7 +69,7 @@ class TextCard:
         self.view = Markup(send, styles={"min-width": "0", "align-self": "stretch"} | span)
 
     def show(self, text: Text, theme: str) -> None:
-        self.view.show(text.html)
+        self.view.put(text.html)
 
 
 class Board:

@@ -41,7 +41,7 @@ class Markup(_Sender):
         self._received = data.get("number", self._received)
         super()._handle_msg(data)
 
-    def show(self, html: str) -> None:
+    def put(self, html: str) -> None:
         if (self.html, self.answered) != (html, self._received):
             self.param.update(html=str(html), answered=self._received)
 
@@ -49,7 +49,7 @@ class Markup(_Sender):
 class Bridge(_Sender):
     """What only the browser can do: the address bar, the theme, downloads, and noticing a lost connection."""
 
-    link = param.String()
+    address = param.String()
     view = param.String()
     theme = param.String()
 

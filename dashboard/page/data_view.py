@@ -1,7 +1,5 @@
 """The data view: a table of runs, the choice of its columns, and its fit."""
 
-
-
 from pdd_explorer.core.runs.table import Runs
 
 from .. import jobs
@@ -38,7 +36,7 @@ class DataView(View):
             ignore = tuple(name for name in runs.names if name in ignored and name != output)
             call = Call(jobs.fit_runs, (runs, output, self.state.inputs, ignore), self._is_example, **limits)
             self._follow(self.latest.want(call, PAUSE))
-            self._form.show(self._controls(runs, output, ignore))
+            self._form.put(self._controls(runs, output, ignore))
         if reading.result is None:
             self.status = status_of(reading, kept=self.subject is not None)
 

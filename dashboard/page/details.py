@@ -24,7 +24,7 @@ class Details:
 
     def show(self, scenario: Scenario | None, theme: str) -> None:
         if scenario is None:
-            self.strip.show("")
+            self.strip.put("")
             self.board.hide()
             return
         state, tabs = self._context.state, tabs_for(scenario)
@@ -33,7 +33,7 @@ class Details:
             if self._tab is None:  # It came with the link, and not from another view.
                 self._context.notices.append(f'This view has no tab "{state.tab[:30]}".')
             state.tab = ""
-        self.strip.show(tab_strip(tabs, tab, self._fill(tab, scenario, theme)))
+        self.strip.put(tab_strip(tabs, tab, self._fill(tab, scenario, theme)))
         self._tab = tab
 
     def _fill(self, tab: Tab, scenario: Scenario, theme: str) -> Html | None:

@@ -1,6 +1,5 @@
 """The function view: an editor, and the analysis of its text."""
 
-
 import panel as pn
 
 from pdd_explorer.core.language.model import constant_in
@@ -52,7 +51,7 @@ class FunctionView(View):
         lesson = examples()[name].lesson if name else "Declare inputs with ~ and end with the function of them."
         files = file_button("Open", "model", ".pdd,.txt"), button("Save", action(save="model.pdd"))
         row = tag("div.row", select("Example", "example", options, name or ""), *files)
-        self._toolbar.show(tag("div.source", row, tag("p.note", lesson)))
+        self._toolbar.put(tag("div.source", row, tag("p.note", lesson)))
 
     def disabled(self) -> dict[str, str]:
         return {

@@ -138,30 +138,33 @@ class Page:
         pinned = self._pin.refresh()
         self._scenario = scenario = Scenario.of(state, view.subject, pinned) if view.subject else None
         self._show_source(view)
-        html["sidebar"].show(controls.sidebar(state, scenario, view.disabled(), pinned))
-        html["headline"].show(headline(scenario) if scenario else "")
+        html["sidebar"].put(controls.sidebar(state, scenario, view.disabled(), pinned))
+        html["headline"].put(headline(scenario) if scenario else "")
         if scenario:
             self._figures.show(figures(scenario), theme)
         else:
             self._figures.hide()
         self._details.show(scenario, theme)
         exporting = self._downloads.refresh()
-        html["header"].show(controls.header(state, theme, self._context.notices, exporting))
+        html["header"].put(controls.header(state, theme, self._context.notices, exporting))
         layout = "given" if isinstance(view, GivenView) else state.view
-        self._bridge.param.update(link=state.link(), view=layout, theme=theme)
+        self._bridge.param.update(address=state.link(), view=layout, theme=theme)
 
     def _show_source(self, view: View) -> None:
         if view.panel is not None and view.panel not in self._source.objects:
             self._source.objects = [view.panel]
-        self._html["status"].show(view.status or "")
+        self._html["status"].put(view.status or "")
         if view.subject is not self._summarised and not isinstance(view.subject, AttenuationLaw):
             self._summarised = view.subject
-            self._html["summary"].show(summary(view.subject) if view.subject else "")
+            self._html["summary"].put(summary(view.subject) if view.subject else "")
         if view.subject is None:
-            self._html["summary"].show(tag("section.card.summary", tag("p.note", "The result will appear here.")))
+            self._html["summary"].put(tag("section.card.summary", tag("p.note", "The result will appear here.")))
 
     def _close(self) -> None:
         """Drop the visitor's work."""
         self._live = False
-        for part in *self._views.values(), self._pin, self._details, self._downloads:
-            part.close()
+        for view in self._views.values():
+            view.close()
+        self._pin.close()
+        self._details.close()
+        self._downloads.close()
