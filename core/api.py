@@ -39,6 +39,7 @@ def decompose(
     `scipy.stats` distributions, or declarations in the model language. It takes the inputs by name, in order, or as
     one array whose first axis runs over them. Whether it is `vectorized` is found by trying, except with a `budget`
     of evaluations or an `executor`, where it gets one point a call unless you say so, and no point twice.
+    A function is known only where it was run, so `accuracy` cannot cover a feature too small for any run to meet.
     After `seconds` (20 for a text, unlimited for a function) the best result so far is returned, with a warning.
     `progress` is True to print to standard error, or a function of the stage and the evaluations so far.
 
@@ -49,6 +50,8 @@ def decompose(
     started = time.perf_counter()
     if budget is not None and (not isinstance(budget, Integral) or budget < _LEAST_BUDGET):
         raise ModelError(f"The budget must be a whole number of at least {_LEAST_BUDGET} evaluations, not {budget}.")
+    if seconds is not None and not seconds >= 0:
+        raise ModelError(f"seconds must not be negative, but is {seconds}.")
     report = _Printer() if progress is True else progress or None
     limits: dict[str, Any] = {
         "budget": budget or np.inf,
@@ -85,6 +88,7 @@ def decompose(
         runner = Runner(model, list(marginals), vectorized, costly or not vectorized, executor)
         cost = 6 * len(marginals) if vectorized and not costly else 2000
         f = Evaluator(marginals, runner, cost, explain=runner.explain, **limits)
+        runner.on_failure = f.refuse_likely_failure
         if report:
             runner.on_runs = lambda runs: report(f.stage, runs)
         return replace(analyse(f, None, (), started), evaluations=runner.runs)

@@ -11,7 +11,7 @@ from ..decomposition import Decomposition
 from ..errors import ModelError
 from ..inputs.marginal import basis_notes
 from ..language.signals import Signals
-from .estimate import BEST_ACCURACY, Estimate
+from .estimate import Estimate
 from .evaluator import Evaluator, Exhausted
 from .lowrank import LowRank, approximations
 from .refinement import MovingKink
@@ -19,6 +19,7 @@ from .regressed import regressed
 from .sampling import Sampled, sample
 from .survey import Survey, survey
 
+_BEST_ACCURACY = 1e-9
 _GOOD_ENOUGH = 3e-4
 """A train of this accuracy is not worth trying to beat by sampling."""
 _SMALL_BUDGET = 1500
@@ -53,7 +54,7 @@ def analyse(f: Evaluator, signals: Signals | None, warnings: tuple[str, ...], st
         f.notes["cut short"] = f"The {limit} ran out. This is the best result so far, with the accuracy stated."
     if estimate.method == "regression" or (not signals and f.budget < _THIN_BUDGET):
         f.notes["unseen"] = (
-            f"{f.output} was evaluated at few points. The accuracy does not cover a peak or a jump that none of them met."
+            f"{f.output} was run at few points. The accuracy does not cover a peak or a jump that none of them met."
         )
     if estimate.accuracy >= 1:
         f.notes["rough"] = "This result is rough: no bound on the error of an index or of the variance can be given."
@@ -107,8 +108,12 @@ def _adaptive(
     cut_short = False
     try:
         found = survey(f, signals, z, y, rng)
-        for fit in approximations(f, found, list(signals.order) if signals else list(range(f.N)), rng):
-            if fit.train.std <= 8 * found.noise and fit.final and found.scale <= max(8 * found.noise, 1e-100):
+        if not signals and found.noise > 1e-7 * found.scale:
+            f.notes["noise"] = (
+                f"{f.output} has noise or round-off of about {found.noise * f.unit:.1g}, which limits the accuracy."
+            )
+        for fit in approximations(f, found, signals, rng):
+            if fit.std <= 8 * found.noise and fit.final and found.scale <= max(8 * found.noise, 1e-100):
                 raise f.constant()
             best = fit if best is None or _accuracy(f, fit) < _accuracy(f, best) else best
     except Exhausted:
@@ -117,7 +122,7 @@ def _adaptive(
         pass
     f.budget, f.deadline = budget, deadline
 
-    estimate = _factored(f, best) if best and best.train.std > 0 else None
+    estimate = _factored(f, best) if best and best.std > 0 else None
     if not (best and estimate and (best.final or estimate.accuracy < _GOOD_ENOUGH)):
         sampled = None
         with suppress(Exhausted):
@@ -134,13 +139,13 @@ def _adaptive(
 def _accuracy(f: Evaluator, fit: LowRank) -> float:
     """An error e in y moves an index by at most e and the variance by 2e + e**2; the rest is margin for e itself."""
     error = min(fit.error, 1.0)
-    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, BEST_ACCURACY), 1.0)
+    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, fit.unseen, _BEST_ACCURACY), 1.0)
 
 
 def _factored(f: Evaluator, fit: LowRank) -> Estimate:
-    train, accuracy = fit.train, _accuracy(f, fit)
+    accuracy, expansion = _accuracy(f, fit), fit.expansion
     floor = min(max((10 * min(fit.error, 1.0)) ** 2, 50 * fit.unresolved, 100 * f.trimmed, 1e-14), 1.0)
-    return Estimate("tensor train", train.mean, train.std**2, train.indices(), accuracy, accuracy, train, floor)
+    return Estimate(fit.method, fit.mean, fit.std**2, expansion.indices(), accuracy, accuracy, expansion, floor)
 
 
 def _fallback(f: Evaluator, factored: Estimate | None, sampled: Sampled | None, rng: np.random.Generator) -> Estimate:

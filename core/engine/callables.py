@@ -28,7 +28,7 @@ def _run_each(call: Callable[[Floats], Any], x: Floats) -> list[float | Exceptio
     for point in x.T:
         try:
             with np.errstate(all="ignore"):
-                results.append(float(_real(call(point)).item()))
+                results.append(_single(call(point)))
         except Exception as error:  # The caller reports it, with the point.
             results.append(error)
     return results
@@ -52,6 +52,12 @@ def _real(values: Any) -> Floats:
     if values is None or np.iscomplexobj(values):
         raise TypeError(f"the result must be a real number, not {'None' if values is None else 'complex'}")
     return np.array(values, float)
+
+
+def _single(value: Any) -> float:
+    if (array := _real(value)).size != 1:
+        raise TypeError(f"the result must be one real number, not an array of shape {array.shape}")
+    return float(array.item())
 
 
 def _style(function: Callable[..., Any], names: Sequence[str]) -> str:
@@ -99,6 +105,7 @@ class Runner:
         self._errors: dict[bytes, Exception] = {}
         self._batched = vectorized and executor is None
         self.on_runs: Callable[[int], None] = lambda count: None
+        self.on_failure: Callable[[Floats], None] = lambda points: None
         self.runs = 0
 
     def __call__(self, x: Floats) -> Floats:
@@ -124,6 +131,8 @@ class Runner:
                 values.append(results)
                 self.runs += len(results)
                 self.on_runs(self.runs)
+                if not np.isfinite(results).all():
+                    self.on_failure(part[:, ~np.isfinite(results)])
         finally:
             for future in futures[len(values) :]:
                 future.cancel()

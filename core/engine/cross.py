@@ -34,10 +34,14 @@ class Cross:
         """Values at points (N, n) of the standard variables."""
         rows = np.ones((t.shape[1], 1))
         for i, grid, core in zip(self.order, self.grids, self.cores, strict=True):
-            parts, step = [], max(2**22 // max(core[0].size, len(core)), 1)
+            # The longer of the two sums goes first, as one matrix product, which keeps what is left of it small.
+            by_basis = len(core) > core.shape[1]
+            table = (core if by_basis else core.transpose(1, 0, 2)).reshape(max(core.shape[:2]), -1)
+            parts, step = [], max(2**18 // max(table.shape), 256)
             for start in range(0, len(rows), step):
-                matrices = grid(t[i, start : start + step]).T @ core.reshape(len(core), -1)
-                parts.append(np.einsum("pa,pab->pb", rows[start : start + step], matrices.reshape(-1, *core.shape[1:])))
+                basis, before = grid(t[i, start : start + step]).T, rows[start : start + step]
+                first, second = (basis, before) if by_basis else (before, basis)
+                parts.append(np.einsum("pa,pab->pb", second, (first @ table).reshape(*second.shape, -1)))
             rows = np.vstack(parts)
         return rows[:, 0]
 
@@ -59,7 +63,7 @@ def sweep(
         fibres = _fibres(f, list(order[:k]), left, i, nodes, right) * (weights[:, None] * roots)[:, :, None]
         r, size, width = fibres.shape
         # In the orthonormal basis of the inputs so far, each column is the function at one point of the rest.
-        matrix = np.linalg.solve(interface, fibres.reshape(r, -1)).reshape(r * size, width)
+        matrix: Floats = np.linalg.solve(interface, fibres.reshape(r, -1)).reshape(r * size, width)
         if not last:
             largest = np.maximum(np.abs(matrix).max(axis=0), scale)
             matrix /= largest

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from ..arrays import Floats
 from ..expansions.protocol import Expansion
 
-BEST_ACCURACY = 1e-9
-
 
 @dataclass(frozen=True)
 class Estimate:

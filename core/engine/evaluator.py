@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers, Mask
 from ..errors import ModelError, listed
 from ..inputs.marginal import Marginal, points_at
 
@@ -93,12 +93,9 @@ class Evaluator:
         """Values for failed points: from just beside an isolated one, as for sin(x)/x at 0, and otherwise NaN."""
         y = np.full(x.shape[1], np.nan)
         some = slice(None) if x.shape[1] <= 4096 else np.linspace(0, x.shape[1] - 1, 4096).astype(int)
-        z = np.array([m.family.score(m.standard(row)) for m, row in zip(self.marginals, x[:, some], strict=True)])
-        z = np.nan_to_num(z)
+        z = self._scores(x[:, some])
         if self.count + 2 * z.shape[1] + _INSPECTION + 6 * self.N > self.budget:
-            nearest = np.argmin(np.square(z).sum(axis=0))
-            if self._is_likely(z[:, nearest]):
-                raise self._failure(x[:, some][:, nearest], np.arange(self.N))
+            self.refuse_likely_failure(x[:, some])
             self.notes.setdefault("undefined", f"{self.output} is undefined far out in a tail. That is trimmed.")
             self.trimmed = max(self.trimmed, 1e-8)
             return y
@@ -112,15 +109,19 @@ class Evaluator:
             self._inspect(z[:, nearest], x[:, some][:, nearest])
         return np.where(np.isfinite(y), y, np.nan)
 
-    def _is_likely(self, z: Floats) -> bool:
-        """Whether no input is negligibly far out in an unbounded tail."""
-        ends = [marginal.support[int(score > 0)] for marginal, score in zip(self.marginals, z, strict=True)]
-        return not (np.abs(z[np.isinf(ends)]) > NEGLIGIBLE_SCORE).any()
+    def _scores(self, x: Floats) -> Floats:
+        return np.nan_to_num([m.family.score(m.standard(row)) for m, row in zip(self.marginals, x, strict=True)])
+
+    def refuse_likely_failure(self, x: Floats) -> None:
+        """Raise for a failed point among `x`, unless each has an input negligibly far out in an unbounded tail."""
+        z, unbounded = self._scores(x), np.isinf([marginal.support for marginal in self.marginals])
+        excused = (z < -NEGLIGIBLE_SCORE) & unbounded[:, :1] | (z > NEGLIGIBLE_SCORE) & unbounded[:, 1:]
+        distances = np.where(excused.any(axis=0), np.inf, np.square(z).sum(axis=0))
+        if distances.min() < np.inf:
+            raise self._failure(x[:, np.argmin(distances)], np.arange(self.N))
 
     def _inspect(self, z: Floats, x: Floats) -> None:
         """Refuse the function, or accept that the region around this failed point is too unlikely to matter."""
-        if self.explain and self._is_likely(z):
-            raise self._failure(x, np.arange(self.N))
         if np.linalg.norm(z) >= self._nearest_failure and self._inspections >= 3:
             return
         self._inspections += 1
@@ -140,7 +141,7 @@ class Evaluator:
                 f"{self.describe(x, involved)}. That region is trimmed."
             )
 
-    def _fails(self, z: Floats) -> Floats:
+    def _fails(self, z: Floats) -> Mask:
         return ~np.isfinite(self._raw(self.points(z)))
 
     def _likeliest_failure(self, z: Floats) -> Floats:
@@ -169,7 +170,7 @@ class Evaluator:
             centre = centre + np.where(np.abs(shift := offsets @ weights / weights.sum()) > 0.3, shift, 0)
         return probability
 
-    def _failure(self, x: Floats, involved: Floats) -> ModelError:
+    def _failure(self, x: Floats, involved: Integers) -> ModelError:
         where = self.describe(x, involved)
         if self.explain is None:
             return ModelError(
@@ -183,7 +184,7 @@ class Evaluator:
         error.__cause__ = cause
         return error
 
-    def describe(self, x: Floats, involved: Floats) -> str:
+    def describe(self, x: Floats, involved: Integers) -> str:
         names, digits = list(self.inputs), 17 if self.explain else 6
         return listed([f"{names[i]} = {x[i]:.{digits}g}" for i in involved], 200 if self.explain else 8)
 

@@ -71,7 +71,7 @@ def draw(
     blocks[1][rng.integers(N, size=few), np.arange(few)] *= _WIDE
     owners = rng.choice(np.repeat(list(split), list(map(len, split.values()))), along_one) if split else np.empty(0)
     for i, parts in split.items():
-        blocks[2][i, owners == i] = parts.draw(rng, np.count_nonzero(owners == i))
+        blocks[2][i, owners == i] = parts.draw(rng, int(np.count_nonzero(owners == i)))
         blocks[3][i] = parts.draw(rng, along_all)
     for block, spot in zip(blocks[4:], spots, strict=True):
         block[:] = spot.centre[:, None] + spot.widths[:, None] * block

@@ -6,7 +6,7 @@ from scipy import special
 from ..arrays import Floats
 from ..expansions.terms import Terms
 from ..regression import SparseFit, sparse_fit
-from .estimate import BEST_ACCURACY, Estimate
+from .estimate import Estimate
 from .evaluator import Evaluator
 from .sampling import ScrambledSobol, prepare
 
@@ -32,7 +32,8 @@ def regressed(
     terms = Terms(fit.terms.degrees, fit.terms.coefficients * factor)
     indices = terms.indices()
     missed = unexplained + _tail_error(f, fit, indices[1], checks, len(y), rng) / (fit.variance or 1)
-    accuracy = min(max(5 * np.sqrt(missed), BEST_ACCURACY), 1.0)
+    # However well it fits, a region of probability 2/size may have gone unseen.
+    accuracy = min(max(5 * np.sqrt(missed), 2 / size), 1.0)
     floor = min(max(2 * missed, 1e-14), 1.0)
     return Estimate("regression", fit.mean, fit.variance, indices, accuracy, accuracy, terms, floor, unexplained), x, y
 

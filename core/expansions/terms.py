@@ -15,7 +15,7 @@ _CHUNK = 1 << 20
 def basis_values(inputs: Sequence[Marginal], degrees: Integers, x: Floats) -> Floats:
     """The polynomials of multi-indices `degrees` (terms, N) at points `x` (N, n), with shape (terms, n)."""
     values = np.ones((len(degrees), x.shape[1]))
-    for i in np.flatnonzero(degrees.any(axis=0)):
+    for i in np.flatnonzero(degrees.any(axis=0)).tolist():
         rows = np.flatnonzero(degrees[:, i])
         values[rows] *= inputs[i].polynomials(x[i], int(degrees[rows, i].max()))[degrees[rows, i]]
     return values

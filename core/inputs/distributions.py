@@ -46,6 +46,13 @@ def _positive(**parameters: float) -> None:
             raise ModelError(f"{name} must be positive, not {value:g}.")
 
 
+def _moderate(most: float, **shapes: float) -> None:
+    """Beyond `most`, SciPy's quantiles lose more digits than the best accuracy allows."""
+    for name, value in shapes.items():
+        if value > most:
+            raise ModelError(f"{name} must be at most {most:,.0f}, not {value:g}. Use normal(mean, std) instead.")
+
+
 def _not_negative(name: str, value: float) -> None:
     if value < 0:
         raise ModelError(f"{name} must not be negative, but is {value:g}.")
@@ -88,12 +95,14 @@ def _loguniform(low: float, high: float) -> Marginal:
 
 def _beta(a: float, b: float, low: float = 0.0, high: float = 1.0) -> Marginal:
     _positive(a=a, b=b)
+    _moderate(1e8, a=a, b=b)
     _ordered(low, high)
     return Marginal(Beta(a, b), low, high - low)
 
 
 def _gamma(shape: float, scale: float) -> Marginal:
     _positive(shape=shape, scale=scale)
+    _moderate(1e6, shape=shape)
     return Marginal(Gamma(shape), 0.0, scale)
 
 

@@ -27,7 +27,13 @@ _KEYWORDS |= {"lower": "low", "upper": "high", "alpha": "a", "beta": "b", "lambd
 _OWN_KEYWORDS = {
     "normal": {"mu": "mean", "sigma": "std", "loc": "mean", "scale": "std"},
     "exponential": {"scale": "mean"},
+    "gamma": {"k": "shape", "theta": "scale", "θ": "scale"},
+    "weibull": {"k": "shape"},
     "uniform": {"a": "low", "b": "high"},
+}
+_WRITTEN_AS = {
+    **dict.fromkeys(["bernoulli", "binomial", "poisson", "categorical", "randint"], "discrete([0, 1], [0.7, 0.3])"),
+    **dict.fromkeys(["truncnorm", "truncnormal", "truncatednormal"], "normal(0, 1, low=-2, high=2)"),
 }
 _WITHOUT_MOMENTS = ("cauchy", "student", "studentt", "t", "pareto", "levy", "frechet")
 
@@ -78,6 +84,8 @@ def _find(name: str, typed: str) -> Distribution:
             f'"{typed}" lacks the finite moments that polynomials need. Choose a distribution with bounds, '
             "such as beta(a, b, low, high)."
         )
+    if name in _WRITTEN_AS:
+        raise ModelError(f'"{typed}" is not a distribution here. Write it like this: {_WRITTEN_AS[name]}')
     if name not in DISTRIBUTIONS:
         close = get_close_matches(name, DISTRIBUTIONS, 1)
         hint = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(DISTRIBUTIONS)}."
@@ -101,6 +109,7 @@ def _match(
     if bare and not distribution.takes_bare_numbers:
         raise ModelError(f"Tools disagree on what the numbers in {name}(…) mean, so name them: {forms}.")
     if bare > len(order):
+        forms += ", with low= and high= to truncate it" * distribution.unbounded
         raise ModelError(
             f"{name} takes {len(order)} values, not {bare}: {forms}. Write decimals with a point: 0.5, not 0,5."
         )
@@ -114,7 +123,9 @@ def _match(
     if any(isinstance(value, list) != (name == "discrete") for value in arguments):
         needs = "lists, as in discrete([1, 2], [0.3, 0.7])" if name == "discrete" else "single numbers"
         raise ModelError(f"{name} takes {needs}.")
-    bounds = {key: named.pop(key) for key in ("low", "high") if distribution.unbounded and key in named}
+    bounds: dict[str, float] = {
+        key: named.pop(key) for key in ("low", "high") if distribution.unbounded and key in named
+    }
     for spelling in distribution.spellings:
         allowed, required = _parameters(spelling)
         if required <= named.keys() <= set(allowed):

@@ -4,14 +4,17 @@ import math
 from difflib import get_close_matches
 from itertools import pairwise
 
+from ..inputs.distributions import DISTRIBUTIONS
 from .operations import ALIASES, BINARY, CONSTANTS, REDUCTIONS, UNARY
 from .program import Graph, Step, Value
 from .syntax import Node
 from .tokens import Token
 
 MAX_OPERATIONS = 100_000
-_ARITY = {**dict.fromkeys(UNARY, 1), **dict.fromkeys(BINARY, 2), "where": 3, "clip": 3}
-_FUNCTIONS = sorted({name for name in [*_ARITY, *REDUCTIONS, "mean"] if name.isalnum()})
+_ARITY = {**dict.fromkeys(UNARY, 1), **dict.fromkeys(BINARY, 2), "where": 3, "clip": 3, "dot": 2}
+_ARITY |= dict.fromkeys(["array", "float", "heaviside", "sind", "cosd", "tand"], 1)
+_OF_LISTS = (*REDUCTIONS, "mean", "norm", "len")
+_FUNCTIONS = sorted({name for name in [*_ARITY, *_OF_LISTS] if name.isalnum()} - {"and", "or", "not"})
 
 Vector = dict[int, Value]
 """A list, by position."""
@@ -81,8 +84,12 @@ class Interpreter:
         stem = name.rstrip("0123456789")
         if stem != name and isinstance(self.scope.get(stem.rstrip("_")), dict):
             hint = f"Did you mean {stem.rstrip('_')}[{name[len(stem) :]}]?"
-        elif name in _FUNCTIONS and name != "gamma":
-            hint = f"To use the function, write {name}(…)."
+        elif name.lower() in _FUNCTIONS and name.lower() != "gamma":
+            hint = f"To use the function, write {name.lower()}(…)."
+        elif name.lower() in ("inf", "infinity"):
+            hint = "Leave out a bound that is infinite."
+        elif len(name) == 2 and all(letter in self.scope for letter in name):
+            hint = f'To multiply, write "{name[0]}*{name[1]}".'
         else:
             close = [known for known in self.scope if known.lower() == name.lower()]
             hint = f'Did you mean "{close[0]}"?' if close else f"Declare it, for example: {name} ~ uniform(0, 1)"
@@ -163,14 +170,19 @@ class Interpreter:
 
     def _call(self, node: Node) -> Meaning:
         token, own = node.token, self.scope.get(node.token.text) if node.token.kind == "name" else None
+        name = ALIASES.get(token.text.lower(), token.text.lower())
+        if name in _OF_LISTS and node.labels == ("", "axis"):  # A list has only one axis.
+            return self._function(token, name, node.parts[:1])
+        if name == "pi" and not node.parts:
+            return math.pi
         if any(node.labels):
-            raise token.error(f'"{token.text}" takes no named arguments here. To declare an input, write ~ and not =.')
+            hint = "Write sum(x[i] for i in 1..N)." if name in _OF_LISTS else "To declare an input, write ~ and not =."
+            raise token.error(f'"{token.text}" takes no named arguments here. {hint}')
         if isinstance(own, dict) and len(node.parts) == 1:
             return self._item(token, own, node.parts[0])
-        name = ALIASES.get(token.text.lower(), token.text.lower())
         if own is not None and name not in _FUNCTIONS:
             raise token.error(f'"{token.text}" is not a function. To multiply, write {token.text}*(…).')
-        if own is not None and name == "gamma":
+        if own is not None and name in ("gamma", "len", "norm"):
             raise token.error(f'"{token.text}" is your own name here. To multiply, write {token.text}*(…).')
         return self._function(token, name, node.parts)
 
@@ -180,17 +192,28 @@ class Interpreter:
             if isinstance(condition, float):  # The other branch need not exist, as with x[i - 1] when i is 1.
                 return self.meaning(parts[1] if condition else parts[2])
             return self._operate(token, name, condition, self.meaning(parts[1]), self.meaning(parts[2]))
-        if name not in _ARITY and name not in (*REDUCTIONS, "mean", "range", "array"):
-            close = get_close_matches(name, _FUNCTIONS, 2)
-            hint = f"Did you mean {' or '.join(close)}?" if close else "To declare an input, write ~ and not =."
+        if name not in _ARITY and name not in (*_OF_LISTS, "range"):
+            close = get_close_matches(name, _FUNCTIONS, 2, cutoff=0.65)
+            hint = f"Did you mean {' or '.join(close)}?" if close else "Write it with the elementary functions."
+            hint = "To declare an input, write ~ and not =." if name in (*DISTRIBUTIONS, "u", "n") else hint
             raise token.error(f'"{token.text}" is not a function. {hint}')
         if name == "range" and len(parts) in (1, 2):
             return self._counted(token, self.whole(parts[0]) if len(parts) == 2 else 0, self.whole(parts[-1]) - 1)
         arguments = [self.meaning(part) for part in parts]
         if name in ("min", "max") and len(arguments) == 2:
             return self._operate(token, name, *arguments)
-        if name in REDUCTIONS or name == "mean":
+        if name == "len":
+            return float(len(self._flat(token, arguments)))
+        if name == "norm":
+            if len(arguments) != 1 or not isinstance(arguments[0], dict):
+                raise token.error("norm takes one list. To declare an input, write for example: x ~ normal(0, 1)")
+            squares = self._operate(token, "square", arguments[0])
+            return self._operate(token, "sqrt", self._reduce(token, "sum", [squares]))
+        if name in _OF_LISTS:
             return self._reduce(token, name, arguments)
+        if name == "heaviside" and len(arguments) in (1, 2):
+            at_zero = self._operate(token, "*", self._operate(token, "==", arguments[0], 0.0), [*arguments, 0.5][1])
+            return self._operate(token, "+", self._operate(token, ">", arguments[0], 0.0), at_zero)
         if name == "log" and len(arguments) == 2:
             return self._operate(token, "/", *(self._operate(token, "log", a) for a in arguments))
         if len(arguments) != _ARITY.get(name, 1):
@@ -200,7 +223,11 @@ class Interpreter:
             )
         if name == "clip":
             return self._operate(token, "min", self._operate(token, "max", *arguments[:2]), arguments[2])
-        return arguments[0] if name == "array" else self._operate(token, name, *arguments)
+        if name == "dot":
+            return self._reduce(token, "sum", [self._operate(token, "*", *arguments)])
+        if name in ("sind", "cosd", "tand"):
+            return self._operate(token, name[:-1], self._operate(token, "radians", *arguments))
+        return arguments[0] if name in ("array", "float") else self._operate(token, name, *arguments)
 
     def _reduce(self, token: Token, name: str, arguments: list[Meaning]) -> Meaning:
         values = self._flat(token, arguments)

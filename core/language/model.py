@@ -118,14 +118,14 @@ class _Reader:
             name = statement.targets[0].token.text
             cause = "Inputs must be independent" if statement.declares else "Give the new value a new name"
             raise statement.start.error(f'"{name}" is defined in terms of itself. {cause}.') from None
-        random = set(declarations)
-        for number in order:
-            if needs[number] & random:
-                random.add(number)
-        if any(needs[number] & random for number in declarations):
+        parameters = set().union(*(needs[number] for number in declarations))
+        for number in reversed(order):
+            parameters |= needs[number] if number in parameters else set()
+        if not parameters.isdisjoint(declarations):
             return order  # It ends in the message that inputs must be independent.
-        later = [number for number in order if number in random and not self._statements[number].declares]
-        return [number for number in order if number not in random] + declarations + later
+        # All else comes after the inputs, so that a message about a misspelt one can offer its name.
+        first = [number for number in order if number in parameters] + declarations
+        return list(dict.fromkeys(first + order))
 
     def _carry_out(self, number: int) -> None:
         statement, scope = self._statements[number], self.interpreter.scope

@@ -61,12 +61,13 @@ BINARY: dict[str, Operation] = {
     "==": _comparison(np.equal),
     "!=": _comparison(np.not_equal),
 }
-OPERATIONS = {**UNARY, **BINARY, "where": _where}
+OPERATIONS: dict[str, Operation] = {**UNARY, **BINARY, "where": _where}
 REDUCTIONS = {"sum": "+", "prod": "*", "min": "min", "max": "max"}
 CONSTANTS = {"pi": np.pi, "π": np.pi, "Pi": np.pi, "PI": np.pi, "e": np.e}
 ALIASES = {
     **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")},
     **{"ln": "log", "fabs": "abs", "absolute": "abs", "pow": "power", "minimum": "min", "maximum": "max"},
+    **{"length": "len", "average": "mean"},
     **{"product": "prod", "if": "where", "ifelse": "where", "sgn": "sign", "deg2rad": "radians", "rad2deg": "degrees"},
 }
 
@@ -76,5 +77,7 @@ SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
 """Operations that change branch where two arguments cross."""
 ON_OFF = SWITCHES | {"==", "!=", "floor", "ceil", "round", "sign"}
 """Operations that can be zero over a whole region."""
+BRANCHES = ON_OFF | {"abs", "mod", "where", "and", "or", "not"}
+"""Operations whose value in one region says nothing of another."""
 ZERO_SWITCHES = {"abs", "sign", "sqrt", "log", "log10", "log2", "power", "/"}
 """Operations that change branch, or fail, where an argument crosses zero."""

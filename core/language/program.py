@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from .operations import OPERATIONS
 
 _CHUNK = 1 << 17
@@ -82,7 +82,7 @@ class _Batch:
 
     operation: str
     rows: slice
-    arguments: tuple[slice | Integers | Floats, ...]
+    arguments: tuple[Any, ...]
     wide: bool
 
 

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
-from .operations import GENTLE, ON_OFF, SWITCHES, ZERO_SWITCHES
+from .operations import BRANCHES, GENTLE, ON_OFF, SWITCHES, ZERO_SWITCHES
 from .program import Graph, Program, Step, Value, ancestry
 
 _MOST_PER_INPUT = 24
 _MOST_SWITCHES = 32
 _MOST_GATES = 8
+_LOW_DEGREE = 4
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,8 @@ class Signals:
     extrema. Each of `joint` depends on several, and changes sign where the function changes branch (`branching`),
     or may have a pole or a ridge. Each of `products` has so many factors that its variance may sit where no random
     point falls. Each of `gates` holds the factors of a product that is zero unless several switches are all on.
-    In `order`, inputs that interact directly stand side by side.
+    In `order`, inputs that interact directly stand side by side. The output is a polynomial of low degree in each
+    input of `degrees`. It is `piecewise` if a branch depends on, or chooses between, several inputs.
     """
 
     single: Program | None
@@ -31,6 +34,8 @@ class Signals:
     products: Program | None
     gates: tuple[Program, ...]
     order: tuple[int, ...]
+    degrees: dict[int, int]
+    piecewise: bool
 
 
 def signals_of(graph: Graph, output: Step, N: int) -> Signals:
@@ -59,6 +64,8 @@ def signals_of(graph: Graph, output: Step, N: int) -> Signals:
         Program(products[-4:], N) if products else None,
         tuple(Program(gate, N) for gate in _gates(steps)[-_MOST_GATES:]),
         _order(steps, N),
+        _degrees(steps, N),
+        any(step.operation in BRANCHES and step.inputs.bit_count() > 1 for step in steps),
     )
 
 
@@ -85,6 +92,29 @@ def _order(steps: list[Step], N: int) -> tuple[int, ...]:
         met = sorted((run for run in runs if run & group), key=lambda run: run & -run)
         runs[sum(met)] = [i for run in met for i in runs.pop(run)]
     return tuple(i for run in sorted(runs, key=lambda run: run & -run) for i in runs[run])
+
+
+def _degrees(steps: list[Step], N: int) -> dict[int, int]:
+    """One bound on the degree of every input that passes only through sums and products, if that bound is low."""
+    bounds: dict[Step, int] = {}
+    others = 0
+    for step in steps:
+        parts = [argument for argument in step.arguments if isinstance(argument, Step)]
+        degrees = [bounds[part] for part in parts]
+        if step.operation in ("input", "+", "-", "negative", "positive"):
+            bounds[step] = max(degrees, default=1)
+        elif step.operation == "*":
+            apart = sum(part.inputs.bit_count() for part in parts) == step.inputs.bit_count()
+            bounds[step] = max(degrees) if apart else sum(degrees)
+        elif step.operation == "square" or _is_polynomial(step):
+            bounds[step] = degrees[0] * (2 if step.operation == "square" else int(cast(float, step.arguments[1])))
+        elif step.operation == "/" and isinstance(step.arguments[1], float):
+            bounds[step] = degrees[0]
+        else:
+            bounds[step], others = 0, others | step.inputs
+        bounds[step] = min(bounds[step], _LOW_DEGREE + 1)
+    top = bounds[steps[-1]]
+    return {i: top for i in range(N) if not others >> i & 1} if top <= _LOW_DEGREE else {}
 
 
 def _factors(value: Value) -> list[Value]:

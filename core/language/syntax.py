@@ -1,7 +1,9 @@
 """Tokens to a syntax tree."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
+from .operations import ALIASES, UNARY
 from .tokens import Token
 
 MAX_DEPTH = 100
@@ -97,15 +99,20 @@ class Parser:
         if token.kind == "end":
             return before.error(f'Something is missing after "{before.text}".')
         hints = {
-            ",": "Write decimals with a point: 0.5, not 0,5.",
-            "=": "To compare, write ==.",
+            ",": "Write decimals with a point: 0.5, not 0,5. Put each statement on a line of its own.",
+            "=": "To compare, write ==. To change a value, give the new one a new name.",
+            "in": "To declare an input, write for example: x ~ uniform(0, 1)",
+            "..": "To declare an input, write ~. To pick one of a list, write x[1].",
             "or": "For an absolute value, write abs(x).",
             ")": "It closes no bracket.",
             "]": "It closes no bracket.",
         }
         if token.text not in _KEYWORDS and (token.kind != "symbol" or token.text in "(√"):
+            for name, after in pairwise(self._tokens[max(self._position - 3, 0) : self._position + 1]):
+                if ALIASES.get(name.text, name.text) in UNARY.keys() - {"not", "gamma"} and after.text != "(":
+                    return name.error(f"Put the argument in brackets: {name.text}(x), or {name.text}(x)^2.")
             return token.error(f'An operator is missing. To multiply, write "{before.text}*{token.text}".')
-        return token.error(f'"{token.text}" is not expected here. {hints.get(token.text, "")}'.strip())
+        return token.error(f'"{token.typed or token.text}" is not expected here. {hints.get(token.text, "")}'.strip())
 
     def _expression(self) -> Node:
         self._descend()

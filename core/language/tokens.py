@@ -14,11 +14,11 @@ _PATTERN = re.compile(
     rf"""
       (?P<skip> [^\S\n]+ | [\ufeff\u200b-\u200f\u2060\u00ad]+ | \#.* | (?:\.\.\.|\\)[^\S\n]*\n )
     | (?P<number> (?:[0-9]+(?:_[0-9]{{3}})*(?:\.(?![.*/^])[0-9]*)? | \.[0-9]+) (?:[eE][-+−–]?[0-9]+)? )
-    | (?P<builtin> (?:np|numpy|math|Math|jnp|scipy\.special)\.{_NAME} )
+    | (?P<builtin> (?:np|numpy|math|Math|jnp|torch|sp|sympy|(?:scipy\.)?special)\.{_NAME} )
     | (?P<name> {_NAME} )
     | (?P<superscript> [⁻⁺]?[{_SUPERSCRIPTS}]+ )
     | (?P<remark> %.* | //.* )
-    | (?P<symbol> \*\* | \.\.\.? | \.[*/^] | [<>=!~:]= | && | \|\| | [\s\S] )
+    | (?P<symbol> \*\* | \.\.\.? | \.[*/^] | [<>=!~:]= | (?<=\ )<-(?=\ ) | && | \|\| | [\s\S] )
     """,
     re.VERBOSE,
 )
@@ -32,10 +32,22 @@ _SPELLINGS = {
     **dict.fromkeys(["|", "||", "∨"], "or"),
     **dict.fromkeys(["~=", "≠"], "!="),
     **dict.fromkeys(["...", "…", ":"], ".."),
-    **{"≤": "<=", "≥": ">=", ":=": "=", "∈": "in"},
+    **{"≤": "<=", "≥": ">=", ":=": "=", "<-": "=", "∈": "in"},
 }
 _SYMBOLS = {*"+-*/^()[],~=<>;√\n", "..", "<=", ">=", "==", "!=", "and", "or", "in"}
-_IMPORT = re.compile(r"(?m)^[^\S\n]*(?:import (?:numpy|math)|from (?:numpy|math) import)\b.*")
+_PYTHON = re.compile(
+    r"(?m)^[^\S\n]*(?:(?:import (?:numpy|math)|from (?:numpy|math) import)\b.*|def \w+\([\w, ]*\):|return (?! *[=~,]))"
+)
+"""What surrounds a formula pasted from Python. A function's parameters only restate the inputs."""
+_HINTS = {
+    ".": "Attributes are not part of the model language.",
+    "{": "Use round brackets.",
+    "\\": "Write a plain formula and not LaTeX, as in sin(x)/2.",
+    "?": "Write where(condition, a, b).",
+    "!": "Write not for a negation, and gamma(n + 1) for a factorial.",
+    "@": "Write dot(a, b) for a scalar product, and a function as y = ….",
+    "±": "Write normal(mean, std) or uniform(low, high).",
+}
 _UNFINISHED = {*"+-*/^,=~", "and", "or"}
 
 
@@ -47,6 +59,8 @@ class Token:
     text: str
     line: int
     column: int
+    typed: str = ""
+    """The symbol as it stands in the text, where that is another spelling."""
 
     def error(self, message: str) -> ModelError:
         return ModelError(message, self.line, self.column)
@@ -56,7 +70,7 @@ def tokenize(text: str) -> list[Token]:
     """The tokens, with an `end` after every statement."""
     if len(text) > MAX_CHARACTERS:
         raise ModelError(f"The model has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.", 1, 1)
-    text = _IMPORT.sub("", re.sub("\r\n|[\r\u2028\u2029\x85]", "\n", text))
+    text = _PYTHON.sub(lambda found: " " * len(found[0]), re.sub("\r\n|[\r\u2028\u2029\x85]", "\n", text))
     tokens: list[Token] = []
     line, line_start, depth = 1, 0, 0
     for match in _PATTERN.finditer(text):
@@ -70,6 +84,8 @@ def tokenize(text: str) -> list[Token]:
             depth += (token.text in ("(", "[")) - (token.text in (")", "]"))
             if token.text == "\n" and (depth > 0 or (tokens and tokens[-1].text in _UNFINISHED)):
                 continue
+            if token.text == ";" and depth > 0 and _closes_on_its_line(text, match.end(), depth):
+                raise token.error('Separate values with commas and not ";", and write decimals with a point.')
             if token.text in ("\n", ";"):
                 token = Token("end", "", token.line, token.column)
             elif token.text in ("+", "*", "/") and len(tokens) > 1 and tokens[-1].kind == "end":
@@ -81,6 +97,11 @@ def tokenize(text: str) -> list[Token]:
     return tokens
 
 
+def _closes_on_its_line(text: str, start: int, depth: int) -> bool:
+    rest = text[start:].partition("\n")[0]
+    return sum(map(rest.count, ")]")) - sum(map(rest.count, "([")) >= depth
+
+
 def _respelled(token: Token) -> Token:
     text = unicodedata.normalize("NFKC", _SPELLINGS.get(token.text, token.text))
     if token.kind == "builtin":
@@ -88,10 +109,9 @@ def _respelled(token: Token) -> Token:
     elif token.kind in ("number", "superscript"):
         text = re.sub("[−–]", "-", text)
     elif token.kind == "symbol" and text not in _SYMBOLS:
-        hint = {".": " Attributes are not part of the model language.", "{": " Use round brackets."}.get(text, "")
         shown = f'"{token.text}"' if token.text.isprintable() else f"The character U+{ord(token.text[0]):04X}"
-        raise token.error(f"{shown} has no meaning here.{hint}")
-    return Token(token.kind, text, token.line, token.column)
+        raise token.error(f"{shown} has no meaning here. {_HINTS.get(text, '')}".strip())
+    return Token(token.kind, text, token.line, token.column, token.text)
 
 
 def _check_remark(remark: Token, before: list[Token]) -> None:

@@ -108,7 +108,8 @@ def test_k_levels_have_k_polynomials(levels):
     [
         stats.norm(3, 0.1),
         stats.uniform(loc=-2, scale=5),
-        stats.beta(a=2, b=3, scale=4),
+        stats.beta(2, 3, scale=4),
+        stats.gamma(a=2, loc=0, scale=3),
         stats.lognorm(0.5, scale=3),
         stats.logistic(1, 2),
         stats.rayleigh(),

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .truth import LEVELS, maximum, products, ridge, wave
+from pdd_explorer.core.language.model import parse
+
+from .truth import LEVELS, maximum, products, ridge, switches, wave
 
 U, V, G = "uniform(0, 1)", "uniform(-1, 1)", "normal(0, 1)"
 
@@ -62,6 +64,8 @@ SEPARABLE = {
     "one input with a jump": lambda: products(["triangular(0, 0.2, 1)"], {0: "sign(x - 0.55)"}, breaks=[0.55]),
     "a plane wave": lambda: wave([9, 7, 5, 3, 2, 1, 1, 1], 0.4),
 }
+TOO_SMALL_TO_MEET = ["a small box", "a narrow peak in three inputs"]
+"""Features with a probability under 1e-7 in the midst of several inputs. Only a text gives them away."""
 DIAGONAL = {
     "a diagonal kink": lambda: ridge("abs", [1, -1], 0.0),
     "a ramp": lambda: ridge("ramp", [1, 2, 3, 0.5], 1.0),
@@ -89,6 +93,14 @@ _GROWING = {
     "gumbel(loc=0, scale=1)": "(x + {})^2",
 }
 FAMILIES = [*_SHAPES, "mixtures", "plane waves", "ridges", "levels", "long tails", "rare events", "payoffs"]
+FAMILIES += ["votes", "fault trees"]
+SAMPLED_FAMILIES = ["ridges", "rare events", "payoffs"]
+
+
+def as_function(text):
+    """Arguments of `decompose` for the same model as a Python function, which tells the engine nothing of its form."""
+    program = parse(text).program
+    return {"model": lambda points: program.first(points), "inputs": text, "vectorized": True}
 
 
 def member(family, seed):
@@ -108,6 +120,16 @@ def member(family, seed):
             return ridge("payoff", weights, round(rng.uniform(-1, 2), 2))
         level = round(rng.uniform(2, 5) * np.linalg.norm(weights), 2)
         return ridge(rng.choice(["step", "ramp", "bump"]), weights, level, round(10 ** rng.uniform(-3, 0), 4))
+    if family == "votes":
+        N = int(rng.integers(10, 22))
+        chances, weights = rng.uniform(0.1, 0.9, N).round(2), rng.integers(1, 4, N)
+        level = round(chances @ weights + rng.uniform(-1, 1) * np.linalg.norm(weights))
+        return switches(chances.tolist(), " + ".join(f"{w}*x{i + 1}" for i, w in enumerate(weights)) + f" > {level}")
+    if family == "fault trees":
+        N = int(rng.integers(10, 22))
+        cuts = [rng.choice(N, rng.integers(2, 5), replace=False) for _ in range(N // 2)]
+        formula = " or ".join("(" + " and ".join(f"x{i + 1}" for i in cut) + ")" for cut in cuts)
+        return switches((10 ** rng.uniform(-3, -0.5, N)).round(4).tolist(), formula)
     if family == "long tails":
         laws = rng.choice(list(_GROWING), N).tolist()
         groups = [rng.choice(N, rng.integers(1, min(N, 3) + 1), replace=False).tolist() for _ in range(3)]

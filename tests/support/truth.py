@@ -178,6 +178,28 @@ def wave(weights, phase):
     return Known(text, N, variance, lambda group: variance_within(group) / variance)
 
 
+def switches(chances, formula):
+    """A formula in inputs x1, x2, ... that are 1 with these chances and otherwise 0, over all their combinations."""
+    N = len(chances)
+    x = np.indices((2,) * N, sparse=True)
+    logic = formula.replace(" and ", " * ").replace(" or ", " | ")
+    table = eval(logic, {f"x{i + 1}": x[i] for i in range(N)}) + np.zeros((2,) * N)
+
+    def averaged(values, group):
+        for i in sorted(group, reverse=True):
+            values = np.tensordot(values, [1 - chances[i], chances[i]], (i, 0))[(slice(None),) * i + (None,)]
+        return values
+
+    centred = table - averaged(table, range(N))
+
+    def variance_within(group):
+        return averaged(averaged(centred, set(range(N)) - set(group)) ** 2, group).item()
+
+    text = "".join(f"x{i + 1} ~ discrete([0, 1], [1 - {p}, {p}])\n" for i, p in enumerate(chances)) + f"y = {formula}"
+    variance = variance_within(range(N))
+    return Known(text, N, variance, lambda group: variance_within(group) / variance)
+
+
 def maximum(N):
     """The largest of N uniform inputs. Given k of them, it depends on their largest alone."""
 
