@@ -78,6 +78,8 @@ def _analyze(options: argparse.Namespace) -> Output:
 
 def _fit(options: argparse.Namespace) -> Output:
     declared = model_text(_read(options.inputs, MAX_MODEL_BYTES))[0] if options.inputs else None
+    if declared is not None and not declared.strip():
+        raise ModelError(f'"{options.inputs}" is empty. Without --inputs, the distributions come from the data.')
     runs = read_table(_read(options.runs, MAX_BYTES), options.runs)
     shown = sys.stderr.isatty()
 

@@ -85,9 +85,19 @@ def decimals(result: Decomposition, most: int) -> tuple[int, int]:
 def moments(result: Decomposition, most: int) -> tuple[str, str]:
     """The mean is known to a fraction of the standard deviation, and the variance to a fraction of itself."""
     places = decimals(result, most)[0]
-    last = math.floor(math.log10(result.variance) / 2) - places
-    digits = math.floor(math.log10(abs(result.mean))) - last + 1 if result.mean else 0
-    return number(result.mean, min(digits, 16)) if digits > 0 else "0", number(result.variance, places + 1)
+    return mean_beside(result.mean, math.sqrt(result.variance), places), number(result.variance, places + 1)
+
+
+def mean_beside(mean: float, std: float, places: int = 3) -> str:
+    """A mean, down to `places` beyond the first digit of its standard deviation.
+
+    >>> mean_beside(-1.4e-17, 1.0), mean_beside(1000000.5, 0.01), mean_beside(3.25, 0.0)
+    ('0', '1000000.5', '3.25')
+    """
+    if not (std and mean and math.isfinite(mean + std)):
+        return number(mean, 12)
+    digits = math.floor(math.log10(abs(mean))) - math.floor(math.log10(std)) + places + 1
+    return number(mean, min(digits, 16)) if digits > 0 else "0"
 
 
 def accuracy_bound(accuracy: float) -> str:

@@ -43,7 +43,8 @@ def decomposition_text(result: Decomposition, fit: Fit | None = None) -> str:
     inputs, rows = result.inputs, [["input", "understood as", "mean", "std", "first order", "total", "Shapley"]]
     for name in result.indices["input"]:
         i = result.names.index(name)
-        row = [name, inputs["distribution"][i], formats.number(inputs["mean"][i]), formats.number(inputs["std"][i])]
+        spread = inputs["mean"][i], inputs["std"][i]
+        row = [name, inputs["distribution"][i], formats.mean_beside(*spread), formats.number(spread[1])]
         for key in "first_order", "total":
             interval = " [{:.{n}f}, {:.{n}f}]".format(*fit.intervals[key][i], n=places) if fit else ""
             row.append(f"{getattr(result, key)[i]:.{places}f}{interval}")

@@ -25,7 +25,8 @@ def summary(subject: Decomposition | Fit) -> Html:
     places, inputs, names = formats.decimals(result, MOST_DECIMALS)[0], result.inputs, result.names
     rows = []
     for i in map(names.index, result.indices["input"]):
-        spread = f"mean {formats.number(inputs['mean'][i])}, std {formats.number(inputs['std'][i])}"
+        std = inputs["std"][i]
+        spread = f"mean {formats.mean_beside(inputs['mean'][i], std)}, std {formats.number(std)}"
         row = [
             input_button(names[i]),
             tag("span.understood", tag("span", inputs["distribution"][i]), " ", tag("span", spread)),

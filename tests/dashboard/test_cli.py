@@ -83,7 +83,8 @@ def test_fit(run, tmp_path):
         ("analyze .", "Cannot read"),
         ("analyze bad.pdd", 'line 2: "z"'),
         ("analyze long.pdd", "20,000"),
-        ("fit bad.pdd --output y", ""),
+        ("fit missing.csv --output y", "missing.csv"),
+        ("fit missing.csv --output y --inputs empty.txt", "is empty"),
         ("--port 70000", "65535"),
         ("--num-procs 0", "at least 1"),
         ("--origin *", "never"),
@@ -92,6 +93,7 @@ def test_fit(run, tmp_path):
 def test_bad_input_exits_2_with_its_cause(capsys, tmp_path, monkeypatch, line, says):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "bad.pdd").write_text("x ~ uniform(0, 1)\ny = z")
+    (tmp_path / "empty.txt").touch()
     (tmp_path / "long.pdd").write_text("#" * 10**6)
     assert main(line.split()) == 2
     out, err = capsys.readouterr()
