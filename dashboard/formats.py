@@ -54,7 +54,7 @@ def bounded_share(value: float, spectrum: Spectrum) -> str:
     floor = min(spectrum.noise_floor, 1.0)
     if value >= floor:
         return share(value)
-    return f"roughly {number(value, 2)}" if spectrum.unexplained > 1e-6 else f"under {number(floor, 1)}"
+    return f"roughly {number(value, 2)}" if spectrum.unexplained > 1e-6 else f"under {bound(floor)}"
 
 
 def loss(cut: Cut, spectrum: Spectrum) -> str:
@@ -100,14 +100,14 @@ def mean_beside(mean: float, std: float, places: int = 3) -> str:
     return number(mean, min(digits, 16)) if digits > 0 else "0"
 
 
-def accuracy_bound(accuracy: float) -> str:
+def bound(value: float) -> str:
     """Rounded up, so that it is still a bound.
 
-    >>> accuracy_bound(1.4e-3), accuracy_bound(1e-9)
+    >>> bound(1.4e-3), bound(1e-9)
     ('0.002', '1e-9')
     """
-    unit = 10 ** math.floor(math.log10(accuracy))
-    return number(math.ceil(accuracy / unit - 1e-9) * unit, 1)
+    unit = 10.0 ** math.floor(math.log10(value))
+    return number(math.ceil(value / unit - 1e-9) * unit, 1)
 
 
 def name_of(truncation: Truncation) -> str:

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import gc
+import importlib
 import logging
 import os
 import signal
@@ -61,7 +62,9 @@ def listen(address: str, port: int) -> list[socket.socket]:
 
 @cache
 def _configure() -> None:
-    pn.extension("codeeditor", respect_explicit_sizing=True, browser_info=False)
+    # pn.extension would do this too, but in a notebook it also adds scripts from other hosts to the cell.
+    importlib.import_module("panel.models.ace")
+    pn.config.param.update(respect_explicit_sizing=True, browser_info=False)
     settings.perform_document_validation.set_value(False)  # A tenth of the cost of a visit.
     # Visitors who close a tab, or ask for a page that is not there, are no news.
     logging.getLogger("tornado.access").setLevel(logging.ERROR)

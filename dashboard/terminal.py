@@ -25,7 +25,7 @@ def cuts_text(cuts: Sequence[Cut], spectrum: Spectrum) -> str:
     rows = [(formats.name_of(c.truncation), formats.count(c.coefficients), formats.loss(c, spectrum)) for c in cuts]
     text = _table([("truncation", "coefficients", "relative error"), *rows])
     if any(cut.below_noise_floor for cut in cuts):
-        text += f"\nErrors under {formats.number(spectrum.noise_floor, 1)} are below the noise floor: not resolved."
+        text += f"\nErrors under {formats.bound(spectrum.noise_floor)} are below the noise floor: not resolved."
     return text
 
 
@@ -53,6 +53,6 @@ def decomposition_text(result: Decomposition, fit: Fit | None = None) -> str:
         quality = f"validation error {formats.share(fit.validation_error)} from {fit.rows:,} rows; intervals are 95%"
     else:
         effort = f"{result.method}, {result.evaluations:,} evaluations, {result.seconds:.2f} s"
-        quality = f"accuracy {formats.accuracy_bound(result.accuracy)} ({effort})"
+        quality = f"accuracy {formats.bound(result.accuracy)} ({effort})"
     warnings = "".join(f"\nwarning: {warning}" for warning in result.warnings)
     return f"{result.output}: mean {mean}, variance {variance}\n{quality}{warnings}\n\n{_table(rows, 2)}"

@@ -137,7 +137,7 @@ def _floor(scenario: Scenario, curves: list[Curve], right: float) -> list[Mark]:
         return []
     floor = min(scenario.spectrum.noise_floor, 1)
     top, lowest = math.log10(floor), min(float(curve.y.min()) for curve in curves)
-    label = "under 2e-308, the least double" if floor < 1e-300 else f"noise floor {formats.number(floor, 1)}"
+    label = "under 3e-308, the least double" if floor < 1e-300 else f"noise floor {formats.bound(floor)}"
     return [Boxes([0], [right], [lowest - max(-top, 1) / 16], [top], FAINT, label, alpha=0.18)]
 
 

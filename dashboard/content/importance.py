@@ -45,7 +45,7 @@ def summary(subject: Decomposition | Fit) -> Html:
     else:
         quality = tag(
             "span.quality",
-            *("accuracy ", tag("b", formats.accuracy_bound(result.accuracy))),
+            *("accuracy ", tag("b", formats.bound(result.accuracy))),
             f" · {result.evaluations:,} evaluations",
             title=f"The largest error of any index. By {result.method}, in {result.seconds:.2f} s.",
         )
@@ -95,7 +95,7 @@ def _pairs(result: Decomposition) -> Chart:
     floor = result.spectrum().least_share
     shares = np.where(result.pairs >= floor, result.pairs, 0)[shown[row], shown[column]]
     tips = [
-        f"{names[i]} × {names[j]}\nshare " + (formats.share(share) if share else f"under {formats.number(floor, 1)}")
+        f"{names[i]} × {names[j]}\nshare " + (formats.share(share) if share else f"under {formats.bound(floor)}")
         for i, j, share in zip(row, column, shares, strict=True)
     ]
     actions = [action(tab="shapes", input=names[i], pair=names[j]) for i, j in zip(row, column, strict=True)]

@@ -61,7 +61,7 @@ def _cells(spectrum: Spectrum, rows: int, orders: int) -> tuple[Boxes, Table, Ma
 
 def _share(share: float, spectrum: Spectrum, digits: int) -> str:
     least = spectrum.least_share
-    return formats.share(share, digits) if share >= least else f"under {formats.number(least, 1)}"
+    return formats.share(share, digits) if share >= least else f"under {formats.bound(least)}"
 
 
 def heat_map(scenario: Scenario) -> Chart:
