@@ -29,17 +29,35 @@ async function recover(model, bokeh) {
   }
 }
 
+// Keeps a tab that was asked for in sight while it fills, until the visitor takes over.
+function detailsKeeper(wanted) {
+  const reveal = () => wanted && document.getElementById("details").scrollIntoView({block: "nearest", behavior: "smooth"})
+  const observer = new ResizeObserver(reveal)
+  for (const part of document.querySelectorAll("main > div")) observer.observe(part)
+  for (const kind of ["wheel", "pointerdown", "keydown"]) window.addEventListener(kind, () => (wanted = false), true)
+  return () => ((wanted = true), reveal())
+}
+
+// The editor would take Tab for indenting, and a keyboard could then never leave it.
+function freeTab(event) {
+  if (event.key == "Tab" && event.composedPath().some((node) => node.classList?.contains("ace_editor"))) event.stopPropagation()
+}
+
 export function render({model, view}) {
   const root = document.documentElement
   const bokeh = view.model.document
   const dark = matchMedia("(prefers-color-scheme: dark)")
+  const showDetails = detailsKeeper(new URLSearchParams(location.search).has("tab"))
   let timer = null
 
-  // Browsers limit how often the address may change.
+  // Browsers limit how often the address may change. Back returns to the view before.
+  const viewIn = (query) => new URLSearchParams(query).get("view") ?? "law"
   const follow = () => {
     clearTimeout(timer)
-    timer = setTimeout(() => history.replaceState(null, "", `?${model.address}`), 120)
+    const change = history.state && viewIn(model.address) != viewIn(location.search) ? "pushState" : "replaceState"
+    timer = setTimeout(() => history[change](true, "", `?${model.address}`), 120)
   }
+  window.addEventListener("popstate", () => model.send_msg({query: `view=${viewIn(location.search)}`}))
   model.on("address", follow)
   model.on("view", () => (root.dataset.view = model.view))
   model.on("theme", () => (root.dataset.theme = model.theme))
@@ -49,8 +67,9 @@ export function render({model, view}) {
   dark.addEventListener("change", () => model.send_msg({dark: dark.matches}))
   window.addEventListener("pdd-action", ({detail}) => {
     model.send_msg({query: detail})
-    if (detail.startsWith("tab=")) document.getElementById("details").scrollIntoView({block: "nearest", behavior: "smooth"})
+    if (detail.startsWith("tab=")) showDetails()
   })
+  window.addEventListener("keydown", freeTab, true)
   bokeh.on_event("connection_lost", () => root.dataset.lost || recover(model, bokeh))
   if (dark.matches) model.send_msg({dark: true})
 }

@@ -52,9 +52,7 @@ def target(value: float) -> str:
 def bounded_share(value: float, spectrum: Spectrum) -> str:
     """A share, or the bound on it where it is below what the source can resolve."""
     floor = min(spectrum.noise_floor, 1.0)
-    if value >= floor:
-        return share(value)
-    return f"roughly {number(value, 2)}" if spectrum.unexplained > 1e-6 else f"under {bound(floor)}"
+    return share(value) if value >= floor else f"under {bound(floor)}"
 
 
 def loss(cut: Cut, spectrum: Spectrum) -> str:

@@ -1,9 +1,11 @@
 """The calls that run in worker processes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from pdd_explorer.core import Decomposition, Fit, decompose, fit, read_table
+from pdd_explorer.core.runs.declared import read_inputs
 from pdd_explorer.core.runs.example import example_csv
 from pdd_explorer.core.runs.table import Runs
 from pdd_explorer.core.truncation import INDEX_SETS
@@ -31,6 +33,16 @@ def fit_runs(report: Report, runs: Runs, output: str, inputs: str, ignore: tuple
     result = fit(runs, output, inputs, ignore, lambda stage, done: report(f"{stage}: {done:.0%}"))
     prepared(result.decomposition)
     return result
+
+
+def fit_example(report: Report, runs: Runs, output: str, inputs: str, ignore: tuple[str, ...]) -> Fit:
+    """Someone who plans runs declares inputs of their own, which the example lacks."""
+    if inputs.strip() and set(read_inputs(inputs)).isdisjoint(runs.names):
+        result = fit_runs(report, runs, output, "", ignore)
+        note = "This is the example table. It has none of the declared inputs, so they serve only for a design."
+        warnings = (note, *result.decomposition.warnings)
+        return replace(result, decomposition=prepared(replace(result.decomposition, warnings=warnings)))
+    return fit_runs(report, runs, output, inputs, ignore)
 
 
 def prepared(result: Decomposition) -> Decomposition:

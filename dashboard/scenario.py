@@ -78,7 +78,7 @@ class Scenario:
     def description(self) -> str:
         if isinstance(self.subject, AttenuationLaw):
             return f"N={self.law.N}, p1={self.law.p1:.4g}, p2={self.law.p2:.4g}"
-        return f"{self.result.output} of {self.spectrum.N} input{'s' * (self.spectrum.N > 1)}"
+        return f"{self.result.output}, with {self.spectrum.N} input{'s' * (self.spectrum.N > 1)}"
 
     @property
     def caption(self) -> str:

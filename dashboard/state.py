@@ -38,6 +38,7 @@ class State(param.Parameterized):
     pair = param.String("")
     group = param.String("")
     level = param.Number(None)
+    uploaded = param.Boolean(False)
     output = param.String("")
     ignore = param.String(None, allow_None=True)
     inputs = param.String("")

@@ -34,11 +34,11 @@ class Curve:
     @classmethod
     @lru_cache(maxsize=256)
     def of(cls, spectrum: Spectrum, S: int | None, top: int) -> "Curve":
-        """It stops at the floor, unless what lies below is still an estimate and not round-off."""
+        """It stops at the first truncation below the floor."""
         first = 0 if not S else 1 if spectrum.index_set == "tensor" else S
         errors = spectrum.errors[BEYOND if S is None else S, first : top + 1]
         resolved = int(np.count_nonzero(errors >= min(spectrum.noise_floor, 1)))
-        shown = len(errors) if spectrum.unexplained > 1e-6 else min(resolved + 1, len(errors))
+        shown = min(resolved + 1, len(errors))
         return cls(spectrum, S, list(range(first, first + shown)), resolved)
 
     @property
@@ -67,7 +67,7 @@ class Curve:
     def _tips(self) -> list[str]:
         name = "PCE(p=" if self.S is None else f"PDD(S={self.S}, m="
         return [
-            f"{name}{m})\n{formats.count(size)} coefficients\nerror "
+            f"{name}{m}): {formats.count(size)} coefficients, error "
             + (formats.bounded_share(error, self.spectrum) if below else formats.share(error, 5))
             for _, m, size, error, below in self.rows
         ]
@@ -80,7 +80,7 @@ class Curve:
         )
         marks: list[Mark] = [
             line,
-            Points(x[:edge], y[:edge], colour, size=4.5, tips=tips[:edge], actions=actions[:edge]),
+            Points(x[:edge], y[:edge], colour, size=5.5, tips=tips[:edge], actions=actions[:edge]),
         ]
         if edge < len(x):
             start = max(edge - 1, 0)
@@ -92,8 +92,8 @@ class Curve:
 
 
 def height(spectrum: Spectrum, errors: Floats) -> Floats:
-    """Where errors are drawn: what is only round-off sits on the floor."""
-    return np.log10(np.maximum(errors, spectrum.unexplained if spectrum.unexplained > 1e-6 else spectrum.noise_floor))
+    """Where errors are drawn: what is not resolved sits on the floor."""
+    return np.log10(np.maximum(errors, min(spectrum.noise_floor, 1)))
 
 
 def _top(scenario: Scenario) -> int:
@@ -111,8 +111,8 @@ def choices(scenario: Scenario, by_cost: bool, faint: bool = False) -> list[Mark
     for cut, marker, size in (scenario.pce, "diamond", 24), (scenario.pdd, "circle", 12):
         x = [math.log10(cut.coefficients) if by_cost else cut.truncation.m]
         y, name = height(scenario.spectrum, np.array([cut.relative_error])), formats.name_of(cut.truncation)
-        tip = f"{name}\n{formats.count(cut.coefficients)} coefficients\nerror {formats.loss(cut, scenario.spectrum)}"
-        point = Points(x, y, colour_of(cut.truncation.S), name, marker, size, hollow=cut.below_noise_floor, tips=[tip])
+        tip = f"{name}: {formats.count(cut.coefficients)} coefficients, error {formats.loss(cut, scenario.spectrum)}"
+        point = Points(x, y, colour_of(cut.truncation.S), name, marker, size, hollow=cut.below_noise_floor)
         if faint:
             marks.append(replace(point, label="", alpha=0.35, tips=[f"pinned: {scenario.description}\n{tip}"]))
         else:
@@ -136,14 +136,15 @@ def _floor(scenario: Scenario, curves: list[Curve], right: float) -> list[Mark]:
     if all(curve.resolved == len(curve.orders) for curve in curves):
         return []
     floor = min(scenario.spectrum.noise_floor, 1)
-    top, lowest = math.log10(floor), min(float(curve.y.min()) for curve in curves)
+    top = math.log10(floor)
     label = "under 3e-308, the least double" if floor < 1e-300 else f"noise floor {formats.bound(floor)}"
-    return [Boxes([0], [right], [lowest - max(-top, 1) / 16], [top], FAINT, label, alpha=0.18)]
+    return [Boxes([0], [right], [min(top * 17 / 16, -1)], [top], FAINT, label, alpha=0.18)]
 
 
 def _chart(scenario: Scenario, name: str, title: str, x: Axis, extras: list[Mark], curves: list[Curve]) -> Chart:
     by_cost = x.log
-    marks = _floor(scenario, curves, max(float(curve.x(by_cost).max()) for curve in curves))
+    right = math.log10(max(scenario.pdd.coefficients, scenario.pce.coefficients)) if by_cost else _top(scenario)
+    marks = _floor(scenario, curves, max(right, *(float(curve.x(by_cost).max()) for curve in curves)))
     marks += _pinned(scenario.pinned, by_cost) + [replace(mark, label="") for mark in extras]
     for curve in curves:
         marks += curve.marks(by_cost, strong=scenario.S == curve.S)

@@ -12,12 +12,15 @@ from ..state import action
 
 def headline(scenario: Scenario) -> Html:
     pdd, pce, spectrum = scenario.pdd, scenario.pce, scenario.spectrum
-    lead = tag("p.lead", _cost(pdd, spectrum), " ", _cost(pce, spectrum), " ", tag("span.clause", _verdict(pdd, pce)))
+    premise = "Given enough runs, " if scenario.fit else None
+    lead = tag(
+        "p.lead", premise, _cost(pdd, spectrum), " ", _cost(pce, spectrum), " ", tag("span.clause", _verdict(pdd, pce))
+    )
     advice = tag("p.advice", advice_sentence(scenario, scenario.advice)) if scenario.advice else None
     return tag(
         "section.card.headline",
         lead,
-        tag("p.split", _split(scenario), _validated(scenario)),
+        tag("p.split", _split(scenario), " ", _validated(scenario)),
         advice,
         aria_live="polite",
     )
@@ -51,16 +54,15 @@ def _verdict(pdd: Cut, pce: Cut) -> Html:
     """The cheaper one's error is set beside the other's, so that a saving is never shown without its price."""
     cheap, dear = (pdd, pce) if pdd.coefficients <= pce.coefficients else (pce, pdd)
     if cheap.below_noise_floor or dear.below_noise_floor:
-        return saving(pdd, pce) + (", but errs more." if not cheap.below_noise_floor else ".")
+        return saving(pdd, pce) + (", with a larger error." if not cheap.below_noise_floor else ".")
     low, high = sorted([cheap.relative_error, dear.relative_error])
     if high < 1.005 * low:
         return saving(pdd, pce) + ", for the same error."
     if cheap.coefficients == dear.coefficients:
         return saving(pdd, pce) + f", and the {'PDD' if pdd.relative_error == low else 'PCE'} errs less."
-    return (
-        saving(pdd, pce)
-        + f" and errs {formats.ratio(high, low)}× {'more' if cheap.relative_error == high else 'less'}."
-    )
+    factor = formats.ratio(high, low)
+    error = f"{factor}× the error" if cheap.relative_error == high else f"an error {factor}× smaller"
+    return saving(pdd, pce) + f", with {error}."
 
 
 def _split(scenario: Scenario) -> Html:
@@ -90,13 +92,12 @@ def _validated(scenario: Scenario) -> str:
     """The errors above are those of exact coefficients. Fitting all of them to the rows in hand is another matter."""
     if scenario.fit is None or scenario.index_set != "total" or scenario.S == 0:
         return ""
-    tried = scenario.fit.validated
+    tried, runs = scenario.fit.validated, f"these {scenario.fit.rows:,} runs"
     errors = dict(zip(zip(tried["S"], tried["m"], strict=True), tried["error"], strict=True))
     if (error := errors.get((scenario.S, scenario.m))) is not None:
-        return f" Fitted in full to these rows, its validated error is {formats.share(error)}."
-    return " It has too many terms to be fitted in full to these rows." * (
-        scenario.pdd.coefficients >= scenario.fit.rows
-    )
+        verb = "overfits" if error > 3 * max(scenario.pdd.relative_error, scenario.spectrum.noise_floor) else "works"
+        return f"Fitting all its terms to {runs} {verb}: the validated error is {formats.share(error)} (Figure 2)."
+    return f"It has too many terms to fit them all to {runs}." * (scenario.pdd.coefficients >= scenario.fit.rows)
 
 
 def advice_sentence(scenario: Scenario, advice: Advice) -> Html:

@@ -66,7 +66,9 @@ def _estimate(value: float, low: float, high: float, spread: float | None = None
 
 def _quantiles(scenario: Scenario, samples: Samples) -> Block:
     spread, tables = float(np.sqrt(scenario.result.variance)), [sample.quantiles() for _, _, sample in samples]
-    level = scenario.level if scenario.level is not None else float(f"{tables[0]['value'][3]:.6g}")
+    # An indicator never exceeds its own 95% quantile.
+    usual = tables[0]["value"][3] if samples[0][2].exceedance(tables[0]["value"][3])[0] else scenario.result.mean
+    level = float(formats.mean_beside(usual, spread, 2)) if scenario.level is None else scenario.level
     rows = [
         [
             label,

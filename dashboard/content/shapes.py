@@ -66,6 +66,7 @@ def _component(scenario: Scenario, name: str, basis: Table) -> Chart:
     ]
     remark = f"The mean of {result.output} given {name}, less its overall mean."
     remark += f" It is zero: {name} does nothing alone." * bool(absent)
+    remark += f" It is {result.inputs['distribution'][position]}." * discrete
     y = Axis(f"effect on {short(result.output)}", span=(low, high))
     numbers = {"x": x, "component": whole, "truncated": truncated, "density": basis["density"]}
     return Chart("component", f"The component function of {short(name)}", Axis(short(name)), y, marks, numbers, remark)
@@ -78,8 +79,8 @@ def _polynomials(scenario: Scenario, name: str, basis: Table) -> Chart:
         if (values := basis.get(f"psi{j}")) is not None:
             inside = values if discrete else np.where(np.abs(values) <= 4, values, np.nan)
             marks += _curve(basis["x"], inside, colour, f"ψ{j}", discrete)
-    remark = "Under this input's distribution each has a mean square of 1, and any two are uncorrelated."
-    title = f"The orthonormal polynomials of {short(name)}"
+    remark = "Orthonormal under this input's distribution."
+    title = f"The polynomials of {short(name)}"
     return Chart("polynomials", title, Axis(short(name)), Axis("ψj", span=(-4, 4)), marks, basis, remark)
 
 

@@ -116,8 +116,8 @@ def law_fit_tab(scenario: Scenario) -> list[Block]:
         tag("p", tag("b.chip", verdict, style=f"--mark: {colour}")),
         tag(
             "p",
-            f"It puts {fitted.overlap:.1%} of the variance in the right cells of the spectrum, and up to order 10 its "
-            f"errors are off by a factor of up to {formats.number(fitted.factor, 2)}.",
+            f"Up to order 10, its errors are off by a factor of up to {formats.number(fitted.factor, 2)}. Errors rest "
+            f"on the small cells of the spectrum; of the variance as a whole, {fitted.overlap:.1%} is in the right ones.",
         ),
         note(
             "It is the law with the function's mean degree of interaction and mean order. The law treats all inputs "

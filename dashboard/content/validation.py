@@ -14,7 +14,8 @@ from .blocks import MOST_BARS, Block, bars, short
 from .errors import COST_AXIS, goal
 
 _SCATTER = 2000
-_WORST = 1e3
+_WORST = 10
+"""Errors above this are drawn hollow at the top, so that they do not squash the rest."""
 
 
 def validated_figure(scenario: Scenario, fit: Fit) -> Chart:
@@ -33,7 +34,10 @@ def validated_figure(scenario: Scenario, fit: Fit) -> Chart:
         ]
         actions = [action(S=S, m=m) if S else action(p=m) for m in orders]
         marks.append(Line(x[rows], y[rows], colour, f"S={S}" if S else "PCE", "solid" if S else "dashed"))
-        marks.append(Points(x[rows], y[rows], colour, tips=tips, actions=actions))
+        for hollow in False, True:
+            some = np.flatnonzero((found["error"][rows] > _WORST) == hollow)
+            told, moves = [tips[k] for k in some], [actions[k] for k in some]
+            marks.append(Points(x[rows[some]], y[rows[some]], colour, hollow=hollow, tips=told, actions=moves))
         chosen = scenario.p if S is None else scenario.m if scenario.S == S else None
         if chosen in orders and scenario.index_set == "total":
             k, marker, size = orders.index(chosen), "circle" if S else "diamond", 13 if S else 18
@@ -43,8 +47,11 @@ def validated_figure(scenario: Scenario, fit: Fit) -> Chart:
     right, bottom = float(np.log10(fit.rows)), float(y.min(initial=error))
     marks.append(Line([0, right], [error, error], FAINT, "the sparse fit", "dotted"))
     marks += goal(scenario, right, bottom) + current
+    curves = [f"S={S}" if S else "PCE" for S in found["S"]]
+    numbers = {"curve": curves, "order": found["m"], "coefficients": found["coefficients"], "error": found["error"]}
+    remark = f"Hollow points are above {_WORST}." * bool((found["error"] > _WORST).any())
     axis = Axis("validated relative error", log=True, span=(-1, 0))
-    return Chart("figure-2", "Figure 2 · Validated error against cost", COST_AXIS, axis, marks, fit.validated)
+    return Chart("figure-2", "Figure 2 · Validated error against cost", COST_AXIS, axis, marks, numbers, remark)
 
 
 def fit_tab(scenario: Scenario) -> list[Block]:

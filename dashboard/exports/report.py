@@ -1,6 +1,7 @@
 """Every tab of a scenario as one HTML file, which has no script and asks for nothing."""
 
 import base64
+import re
 
 from pdd_explorer.core import AttenuationLaw
 
@@ -38,4 +39,8 @@ def _block(block: Block) -> Html:
     if not isinstance(block, Chart):
         return tag("div.wide" if block.wide else "div", block.html)
     source = "data:image/svg+xml;base64," + base64.b64encode(picture(block, "svg")).decode()
-    return tag("figure.card", tag("img", src=source, alt=block.title), tag("figcaption.note", block.note))
+    return tag(
+        "figure.card",
+        tag("img", src=source, alt=block.title),
+        tag("figcaption.note", re.sub(r"Click [^.]*\.", "", block.note)),
+    )

@@ -19,8 +19,8 @@ _MEANINGS = {
     "p2": "fading with order",
     "N": "inputs",
     "S": "inputs in a term",
-    "m": "order",
-    "p": "order",
+    "m": "order of the PDD",
+    "p": "order of the PCE",
 }
 _STEPS_PER_DECADE = 100
 

@@ -21,6 +21,9 @@ class DataView(View):
         self._runs: Runs | None = None
         self._name, self._is_example = "", True
         self.panel = self._form = Markup(context.send)
+        if self.state.uploaded:
+            context.notices.append("A link holds no uploaded table, so this is the example. Open the file again.")
+            self.state.uploaded = False
 
     def open(self, data: bytes, filename: str) -> None:
         self._file = data, filename
@@ -34,7 +37,8 @@ class DataView(View):
             output = self.state.output or runs.suggested_output
             ignored = [*runs.suggested_ignored] if self.state.ignore is None else self.state.ignore.split("\n")
             ignore = tuple(name for name in runs.names if name in ignored and name != output)
-            call = Call(jobs.fit_runs, (runs, output, self.state.inputs, ignore), self._is_example, **limits)
+            function = jobs.fit_example if self._is_example else jobs.fit_runs
+            call = Call(function, (runs, output, self.state.inputs, ignore), self._is_example, **limits)
             self._follow(self.latest.want(call, PAUSE))
             self._form.put(self._controls(runs, output, ignore))
         if reading.result is None:
@@ -45,11 +49,8 @@ class DataView(View):
         named = {self.state.output, *(self.state.ignore or "").split("\n")} - {""}
         if not named <= set(runs.names) or (self._runs and self._runs.names != runs.names):
             self.state.param.update(output="", ignore=None)
-            if self._runs is None:
-                self.context.notices.append(
-                    "A link holds no uploaded table, so this is the example. Open the file again."
-                )
         self._runs, self._name, self._is_example = runs, self._file[1], self._file[0] is None
+        self.state.uploaded = not self._is_example
 
     def _controls(self, runs: Runs, output: str, ignore: tuple[str, ...]) -> Html:
         ticks = [
@@ -74,7 +75,7 @@ class DataView(View):
             self.state.inputs,
             name="inputs",
             rows=3,
-            placeholder="load ~ normal(2, 0.3)",
+            placeholder="load_kN ~ normal(2, 0.3)",
             aria_label="Declared distributions",
             spellcheck="false",
         )
@@ -87,7 +88,13 @@ class DataView(View):
             tag("div.picks", *ticks, role="group", aria_label="Input columns"),
             tag("p.note", f"Unticked: {suggestions}.") if suggestions else None,
             tag("details", tag("summary", "Paste cells"), paste),
-            tag("details", tag("summary", "Declare distributions, or plan runs"), declared, design),
+            tag(
+                "details",
+                tag("summary", "Declare distributions, or plan runs"),
+                declared,
+                design,
+                open=bool(self.state.inputs),
+            ),
         )
 
     def disabled(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ from bokeh import models
 from ..chart import DASHES, FAINT, INK, PAPER, THEMES, Axis, Boxes, Chart, Line, Points
 
 _FONT = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+_TOOLBAR_STYLE = ":host { background: none !important; pointer-events: none } :host > * { pointer-events: auto }"
 _POWERS = """
 const raised = (n) => [...String(n)].map((c) => "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"["-0123456789".indexOf(c)]).join("")
 return tick == 0 ? "1" : tick == 1 ? "10" : "10" + raised(Math.round(tick))
@@ -70,13 +71,14 @@ class Plot:
             renderers=live,
             tooltips='<div style="white-space: pre-line; font-size: 13px; padding: 2px">@tip</div>',
             filters={"@tip": models.CustomJS(code="export default (args, tool, {value}) => value != ''")},
-            limit=3,
+            limit=8,
             visible=False,
         )
         tap = models.TapTool(renderers=live, behavior="inspect", callback=models.CustomJS(code=_CLICK), visible=False)
         zoom = models.WheelZoomTool(modifiers="ctrl", visible=False)
         tools = [models.ZoomInTool(factor=0.3), models.PanTool(), models.ResetTool(), zoom, hover, tap]
         figure.toolbar.update(tools=tools, logo=None, autohide=True, active_drag=None, active_scroll=zoom)
+        figure.toolbar.stylesheets = [_TOOLBAR_STYLE]
 
     def _axis(self, kind: Axis, dimension: int, gridded: bool) -> tuple[models.LinearAxis, models.Grid]:
         ticker = models.BasicTicker(num_minor_ticks=0, min_interval=1 if kind.log or kind.whole or kind.names else 0)

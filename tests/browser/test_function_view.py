@@ -35,6 +35,21 @@ def test_type_a_function_make_a_mistake_and_recover(screen):
     assert screen.model == MODEL + " + 2*b"
 
 
+def test_the_keyboard_leaves_the_editor_and_back_returns_to_the_view_before(screen):
+    screen.open()
+    expect(screen.page).to_have_url(re.compile("view=law"))
+    screen.click("Your function")
+    screen.type_model(MODEL)
+    expect(screen.summary).to_contain_text("variance 5")
+    screen.page.keyboard.press("Tab")
+    expect(screen.page.locator(".ace_focus")).to_have_count(0)
+    screen.page.go_back()
+    expect(screen.headline).to_contain_text("2,971")
+    screen.page.go_forward()
+    expect(screen.summary).to_be_visible()
+    assert screen.model == MODEL
+
+
 def test_constants_follow_the_sliders_and_idle_sliders_say_why(screen):
     screen.open("view=function")
     expect(screen.slider("N")).to_be_disabled()

@@ -88,9 +88,9 @@ def test_the_headline_says_the_published_case():
     assert words(headline(Scenario(LAW))) == (
         "PDD(S=2, m=6) costs 2,971 coefficients and loses 8.55e-5 of the variance; "
         "PCE(p=6) costs 230,230 coefficients and loses 7.15e-5. "
-        "The PDD is 77× cheaper (saves 98.7%) and errs 1.2× more."
+        "The PDD is 77× cheaper (saves 98.7%), with 1.2× the error."
         "Of the PDD's error, 7.13e-5 comes from order (l > m) and 1.42e-5 from interaction (s > S). "
-        "Raise m to gain most."
+        "Raise m to gain most. "
     )
     assert "Raise S" in words(headline(Scenario(LAW, S=1)))
     assert "The PCE is" in words(headline(Scenario(LAW, p=2)))

@@ -26,12 +26,21 @@ def test_a_link_with_every_released_key_opens_whole():
     state, notices = opened(
         "view=function&N=7&p1=12.5&p2=3&S=3&m=8&p=4&index_set=hyperbolic&overlay=1&target=1e-06&tab=shapes&input=a"
         "&pair=b&group=a%0Ab&level=-2.5&output=y&ignore=run%0Aid&inputs=a%20~%20normal(0%2C1)&theme=dark"
+        "&uploaded=1"
         "&pin=view%3Dlaw%26N%3D5&model=a%2Cb~uniform(0%2C1)%0Aa%2Bb"
     )
     assert notices == []
     assert values(state) == {
         **{"view": "function", "N": 7, "p1": 12.5, "p2": 3, "S": 3, "m": 8, "p": 4, "index_set": "hyperbolic"},
-        **{"overlay": True, "target": 1e-6, "budget": None, "tab": "shapes", "input": "a", "pair": "b"},
+        **{
+            "overlay": True,
+            "target": 1e-6,
+            "budget": None,
+            "uploaded": True,
+            "tab": "shapes",
+            "input": "a",
+            "pair": "b",
+        },
         **{"group": "a\nb", "level": -2.5, "output": "y", "ignore": "run\nid", "inputs": "a ~ normal(0,1)"},
         **{"theme": "dark", "pin": "view=law&N=5", "model": "a,b~uniform(0,1)\na+b"},
     }
