@@ -9,7 +9,7 @@ from support.models import FAMILIES, SAMPLED_FAMILIES, as_function, member
 from pdd_explorer.core import ModelError, decompose
 
 ROUTES = {
-    "Model texts": (lambda known: decompose(known.text), 24, 5),
+    "Model texts": (lambda known: decompose(known.text), 24, 4),
     "Python functions": (lambda known: decompose(**as_function(known.text)), 3, 2),
     "Python functions, 100 runs for each input": (
         lambda known: decompose(**as_function(known.text), budget=100 * known.N),

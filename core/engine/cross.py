@@ -63,7 +63,8 @@ def sweep(
         fibres = _fibres(f, list(order[:k]), left, i, nodes, right) * (weights[:, None] * roots)[:, :, None]
         r, size, width = fibres.shape
         # In the orthonormal basis of the inputs so far, each column is the function at one point of the rest.
-        matrix: Floats = np.linalg.solve(interface, fibres.reshape(r, -1)).reshape(r * size, width)
+        matrix: Floats = np.linalg.solve(interface, fibres.reshape(r, -1)).astype(float, copy=False)
+        matrix = matrix.reshape(r * size, width)
         if not last:
             largest = np.maximum(np.abs(matrix).max(axis=0), scale)
             matrix /= largest

@@ -21,8 +21,8 @@ def regressed(
     a design that shows no variance is refused."""
     f.stage = "Running a Sobol' design"
     prepare(f)
-    checks = size // 8
-    x = f.points(ScrambledSobol(f.N, rng)(2 ** int(np.ceil(np.log2(size))))[:, : size - checks])
+    in_tails, in_corners = max(size // 8, 1), max(size // 16, 1)
+    x = f.points(ScrambledSobol(f.N, rng)(2 ** int(np.ceil(np.log2(size))))[:, : size - in_tails - in_corners])
     y = f(x)
     if np.ptp(y) <= 8 * np.spacing(np.abs(y).max()) and not varies:
         raise f.constant()
@@ -31,15 +31,16 @@ def regressed(
     factor = np.sqrt((1 - unexplained) / (float(fit.terms.shares.sum()) or 1))
     terms = Terms(fit.terms.degrees, fit.terms.coefficients * factor)
     indices = terms.indices()
-    missed = unexplained + _tail_error(f, fit, indices[1], checks, len(y), rng) / (fit.variance or 1)
+    beyond = (_tails(f, indices[1], in_tails, len(y), rng), _far_corners(f, in_corners, len(y), rng))
+    missed = unexplained + sum(_error(f, fit, *points) for points in beyond) / (fit.variance or 1)
     # However well it fits, a region of probability 2/size may have gone unseen.
     accuracy = min(max(5 * np.sqrt(missed), 2 / size), 1.0)
     floor = min(max(2 * missed, 1e-14), 1.0)
     return Estimate("regression", fit.mean, fit.variance, indices, accuracy, accuracy, terms, floor, unexplained), x, y
 
 
-def _tail_error(f: Evaluator, fit: SparseFit, total: Floats, count: int, rows: int, rng: np.random.Generator) -> float:
-    """The mean squared error from where one input lies beyond nearly all of the design's `rows`.
+def _tails(f: Evaluator, total: Floats, count: int, rows: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Scores and weights for the region where one input lies beyond nearly all of the design's `rows`.
 
     Held-out rows say nothing of that region, and under an unbounded input it can hold most of the error.
     The `count` points are spread evenly over the scores of both tails, and go mostly to the inputs that matter.
@@ -54,6 +55,18 @@ def _tail_error(f: Evaluator, fit: SparseFit, total: Floats, count: int, rows: i
     z = rng.standard_normal((f.N, count))
     z[which, np.arange(count)] = scores
     weights = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) * 2 * (_REACH - start) / (count * chances[which])
+    return z, weights
+
+
+def _far_corners(f: Evaluator, count: int, rows: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Scores with every input spread wide, where a rare failure of several together shows.
+
+    Their true weights are too uneven for so few points. The misfit there counts as if one row had it.
+    """
+    return np.clip(2 * rng.standard_normal((f.N, count)), -3.5, 3.5), np.full(count, 1 / (rows * count))
+
+
+def _error(f: Evaluator, fit: SparseFit, z: Floats, weights: Floats) -> float:
     x = f.points(z)
     with np.errstate(over="ignore"):
         return float(weights @ np.square(np.nan_to_num(f.defined(x) - fit.mean - fit.terms(f.marginals, x))))

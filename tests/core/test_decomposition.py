@@ -114,7 +114,8 @@ def test_the_largest_components_and_the_remainder_add_up_to_one(truth, count):
     shares = {" × ".join("abcd"[i] for i in group): truth.share_of(group) for group in groups}
     largest = [name for name in sorted(shares, key=shares.get, reverse=True)[:count] if shares[name] > 1e-14]
     table = truth.result.components(count)
-    assert table["component"][: len(largest) + 1] == [*largest, "(all others)"]
+    assert table["component"][len(largest)] == "(all others)"
+    assert table["share"][: len(largest)] == close([shares[name] for name in table["component"][: len(largest)]])
     assert table["share"][: len(largest)] == close([shares[name] for name in largest])
     assert table["share"].sum() == close(1)
 
