@@ -117,7 +117,7 @@ def law_fit_tab(scenario: Scenario) -> list[Block]:
         tag(
             "p",
             f"Up to order 10, its errors are off by a factor of up to {formats.number(fitted.factor, 2)}. Errors rest "
-            f"on the small cells of the spectrum; of the variance as a whole, {fitted.overlap:.1%} is in the right ones.",
+            f"on the small cells of the spectrum; of all the variance, {fitted.overlap:.1%} is in the right ones.",
         ),
         note(
             "It is the law with the function's mean degree of interaction and mean order. The law treats all inputs "

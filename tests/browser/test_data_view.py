@@ -43,7 +43,7 @@ def test_pasted_cells_declared_inputs_and_a_design(screen):
     expect(screen.summary).to_contain_text("0.800")
     design = screen.download("Download a Sobol' design for the current PDD").path().read_text().split()
     assert design[0] == "a,b" and len(design) == 65
-    expect(screen.page).to_have_url(re.compile("uploaded=1.*inputs="))
+    expect(screen.page).to_have_url(re.compile("inputs=.*uploaded=1"))
     screen.page.reload()
     expect(screen.page.locator(".toast")).to_contain_text("Open the file again")
     expect(screen.summary).to_contain_text("serve only for a design")
