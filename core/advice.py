@@ -68,7 +68,7 @@ def check_target(target: float) -> None:
 def cheapest(spectrum: Spectrum, target: float) -> tuple[Cut | None, Cut | None]:
     """The smallest PDD and PCE that reach the target. Of equal ones, the lowest S and m."""
     reached = spectrum.errors <= target
-    orders, possible = reached.argmax(axis=1).tolist(), reached.any(axis=1).tolist()
+    orders, possible = reached.argmax(axis=1).tolist(), [row.any() for row in reached]
     rows = [S for S in range(BEYOND) if possible[S]]
     S = min(rows, key=lambda S: spectrum.sizes[S, orders[S]], default=None)
     return (

@@ -23,7 +23,7 @@ from panel.io.application import Application
 from panel.io.handlers import FunctionHandler
 from panel.io.server import get_static_routes
 from threadpoolctl import threadpool_limits
-from tornado import httpserver, ioloop, iostream, netutil, process
+from tornado import httpserver, ioloop, iostream, netutil, process, websocket
 
 from pdd_explorer.core import Decomposition, Fit, ModelError
 
@@ -70,6 +70,12 @@ def _configure() -> None:
     logging.getLogger("tornado.access").setLevel(logging.ERROR)
 
 
+def _report(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A visitor who leaves in the middle of an answer is no error."""
+    if not isinstance(context.get("exception"), websocket.WebSocketClosedError | iostream.StreamClosedError):
+        loop.default_exception_handler(context)
+
+
 def _session(document: Document, workers: Workers, given: Decomposition | Fit | None) -> None:
     document.config.update(reconnect_session=False, notify_connection_status=False)
     query = {key: values[-1].decode(errors="replace") for key, values in pn.state.session_args.items()}
@@ -81,6 +87,7 @@ def start(
 ) -> BaseServer:
     """Serve on the running event loop. Session names are signed, so a visitor cannot ask for another's."""
     _configure()
+    asyncio.get_running_loop().set_exception_handler(_report)
     tornado = BokehTornado(
         {"/": Application(FunctionHandler(lambda document: _session(document, workers, given)))},
         extra_websocket_origins=origins,

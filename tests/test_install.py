@@ -21,9 +21,9 @@ def run(*command, **environment):
 
 def check_serves(command):
     async def visit(url):
-        visitor = await Visitor.arrive(url, "view=function&example=kink&tab=theory")
-        await visitor.wait_for("One expansion")
-        assert visitor.sees("has mean <b>0.545</b>")
+        visitor = await Visitor.arrive(url, "view=function&example=kink")
+        await visitor.wait_for("has mean <b>0.545</b>")
+        assert (await Visitor.arrive(url, "tab=theory")).sees("One expansion")
 
     with serving(command=[command]) as server:
         assert b"<svg" in fetch(server.url + "assets/icon.svg") and b".masthead" in fetch(server.url)

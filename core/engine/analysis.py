@@ -15,7 +15,7 @@ from .estimate import Estimate
 from .evaluator import Evaluator, Exhausted
 from .lowrank import LowRank, approximations
 from .refinement import MovingKink
-from .regressed import regressed
+from .regressed import confirmed, regressed
 from .sampling import Sampled, sample
 from .survey import Survey, survey
 
@@ -173,6 +173,8 @@ def _fallback(f: Evaluator, factored: Estimate | None, sampled: Sampled | None, 
     else:
         size = int(min(f.budget - f.count, 4096, max(2e8 // f.cost, 256)))
         coefficients = regressed(f, size, rng, varies=bool(sampled or factored))[0]
+        if sampled and f.explain is None:
+            coefficients = confirmed(f, coefficients, sampled.mean, sampled.variance, rng)
     if sampled is None:
         return min(coefficients, factored or coefficients, key=lambda estimate: estimate.accuracy)
     f.notes["sampled"] = (

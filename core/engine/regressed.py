@@ -1,10 +1,12 @@
 """Few evaluations: a sparse fit on a Sobol' design, checked in the tails that the design does not reach."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
 from ..arrays import Floats
-from ..expansions.terms import Terms
+from ..expansions.terms import Terms, basis_values
 from ..regression import SparseFit, sparse_fit
 from .estimate import Estimate
 from .evaluator import Evaluator
@@ -70,3 +72,28 @@ def _error(f: Evaluator, fit: SparseFit, z: Floats, weights: Floats) -> float:
     x = f.points(z)
     with np.errstate(over="ignore"):
         return float(weights @ np.square(np.nan_to_num(f.defined(x) - fit.mean - fit.terms(f.marginals, x))))
+
+
+def confirmed(f: Evaluator, fitted: Estimate, mean: float, variance: float, rng: np.random.Generator) -> Estimate:
+    """The fit's terms, checked against their definition E[y psi] on many more points, given y's mean and variance.
+
+    Around a jump, least squares favours high orders that cancel on its rows and swing beyond them. A coefficient
+    that its projection contradicts is replaced by that.
+    """
+    terms, size = fitted.expansion, 2 ** int(np.log2(np.clip(5e7 / f.cost, 2**11, 2**16)))
+    if not isinstance(terms, Terms) or not len(terms.degrees) or f.budget - f.count < size:
+        return fitted
+    sequence, sums, squares = ScrambledSobol(f.N, rng), np.zeros(len(terms.degrees)), np.zeros(len(terms.degrees))
+    for _ in range(size // 2**11):
+        x = f.points(sequence(2**11))
+        products = basis_values(f.marginals, terms.degrees, x) * ((f(x) - mean) / np.sqrt(variance))
+        sums += products.sum(axis=1)
+        squares += np.square(products).sum(axis=1)
+    contradicted = np.abs(terms.coefficients - sums / size) > 3 * np.sqrt(squares) / size
+    coefficients = np.where(contradicted, sums / size, terms.coefficients)
+    explained = float(coefficients @ coefficients)
+    unexplained = max(1 - explained, fitted.unexplained)
+    checked = Terms(terms.degrees, coefficients * np.sqrt((1 - unexplained) / explained))
+    return replace(
+        fitted, expansion=checked, unexplained=unexplained, noise_floor=min(max(2 * unexplained, 1e-14), 1.0)
+    )

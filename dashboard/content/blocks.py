@@ -70,8 +70,8 @@ def cells(
     x: Floats | Integers, y: Floats | Integers, width: float = 0.94, height: float = 0.94
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The sides of boxes around these centres."""
-    x, y = x.astype(float), y.astype(float)
-    return x - width / 2, x + width / 2, y - height / 2, y + height / 2
+    across, up = np.array(x, float), np.array(y, float)
+    return across - width / 2, across + width / 2, up - height / 2, up + height / 2
 
 
 def columns(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:

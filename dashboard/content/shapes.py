@@ -61,7 +61,7 @@ def _component(scenario: Scenario, name: str, basis: Table) -> Chart:
     shown = np.where((truncated > low - reach) & (truncated < high + reach), truncated, np.nan)
     marks = [
         _density(basis, discrete, low, high),
-        *_curve(x, whole, INK, "fitted" if result.method != "tensor train" else "exact", discrete),
+        *_curve(x, whole, INK, "fitted" if result.unexplained > 1e-6 else "exact", discrete),
         *_curve(x, shown, RED, f"truncated at m={scenario.m}", discrete, "dashed"),
     ]
     remark = f"The mean of {result.output} given {name}, less its overall mean."

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 from support.models import DIAGONAL, SEPARABLE, TOO_SMALL_TO_MEET, as_function
 
 from pdd_explorer.core import ModelError, decompose
@@ -124,3 +124,12 @@ def test_a_variance_that_no_double_holds_asks_for_other_units(factor):
 def test_a_likely_undefined_region_is_refused_with_a_point(formula, budget):
     with pytest.raises(ModelError, match=r"undefined or infinite at a = -?\d"):
         decompose(f"a ~ normal(0, 1); y = {formula}", budget=budget)
+
+
+def test_a_jump_puts_no_variance_into_orders_that_lack_it():
+    """A step in one sum of normal inputs has the Hermite coefficients of a step in one."""
+    result = decompose("a, b ~ normal(0, 1); c ~ normal(0, 0.2); a - b + c > 1.7")
+    level, orders = 1.7 / np.sqrt(2.04), np.arange(1, 41)
+    squares = (stats.norm.pdf(level) * special.eval_hermitenorm(orders - 1, level)) ** 2 / special.factorial(orders)
+    excess = result.spectrum().shares.sum(axis=0)[1:41] - squares / (stats.norm.sf(level) * stats.norm.cdf(level))
+    assert excess.max() < 0.015 and abs(excess[:3]).max() < 0.015
