@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
 from pdd_explorer.core.arrays import Floats, Integers, Table
 
-Values = Sequence[float] | Floats | Integers
+Values: TypeAlias = Sequence[float] | Floats | Integers
 
 INK, PAPER, FAINT = "ink", "paper", "faint"
 """Colours that follow the theme."""

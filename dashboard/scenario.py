@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 from pdd_explorer.core import AttenuationLaw, Decomposition, Fit, advise
 from pdd_explorer.core.advice import Advice
@@ -10,7 +10,7 @@ from pdd_explorer.core.spectrum import Cut, Spectrum
 
 from .state import State
 
-Subject = AttenuationLaw | Decomposition | Fit
+Subject: TypeAlias = AttenuationLaw | Decomposition | Fit
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from scipy import special
 from ..arrays import Floats, Integers, Mask
 from ..expansions.terms import Terms, basis_values
 from ..inputs.marginal import Marginal
-from ..regression import visible_shares
+from ..term_search import visible_shares
 
 _CHUNK = 4096
 _ROUND_OFF = 1e-9
