@@ -73,9 +73,9 @@ def ratio(larger: float, smaller: float) -> str:
 def decimals(result: Decomposition, most: int) -> tuple[int, int]:
     """The places worth printing of the Sobol' indices and of the Shapley effects: the last is the first in doubt.
 
-    A regression gets three at least, because its accuracy is a loose bound and its intervals need them.
+    A regression gets three or four, because its accuracy is a loose bound and its intervals need them.
     """
-    least = 3 if result.method == "regression" else 1
+    least = 1 if result.method != "regression" else 3 if result.unexplained > 1e-3 else 4
     places = [math.ceil(-math.log10(accuracy) - 1e-9) for accuracy in (result.accuracy, result.shapley_accuracy)]
     return min(max(places[0], least), most), min(max(places[1], least), most)
 

@@ -33,7 +33,7 @@ def summary(subject: Decomposition | Fit) -> Html:
         ]
         for key in "first_order", "total":
             value = getattr(result, key)[i]
-            interval = tag("small", "{:.3f} to {:.3f}".format(*fit.intervals[key][i])) if fit else None
+            interval = tag("small", "{:.{n}f} to {:.{n}f}".format(*fit.intervals[key][i], n=places)) if fit else None
             row.append(tag(f"span.bar.{key}", f"{value:.{places}f}", interval, style=f"--size: {value:.3f}"))
         rows.append(row)
     if fit:
