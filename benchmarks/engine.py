@@ -85,7 +85,7 @@ def climb(run: Callable[[Model, int], Run], name: str, truth: Floats) -> tuple[f
             except multiprocessing.TimeoutError:
                 break
             except MemoryError:
-                return math.inf, f"out of memory; {last}"
+                return math.inf, f"over {MOST_BYTES / 1e9:g} GB; {last}"
             error = np.abs(indices - truth).max()
             last = f"{seconds:.2g} s, {error:.0e}, {evaluations:,}"
             if error <= CASES[name]:

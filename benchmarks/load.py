@@ -14,7 +14,7 @@ from support.serving import Server, serving
 from support.visitor import Visitor
 
 VISITORS = 30
-HARD = "x[1..100] ~ normal(0, 1)\ny{name} = sum(sum(sin(i*j)*x[i]*x[j] for j in 1..i) for i in 1..100)"
+HARD = "x[1..120] ~ uniform(0, 1)\ny{name} = abs(sum(sum(sin(i*j*x[i])*x[j] for j in 1..i) for i in 1..120))"
 
 
 @dataclass

@@ -103,7 +103,7 @@ def _binomial_row(n: int) -> Floats:
 _PASCAL = np.array([_binomial_row(n) for n in range(_BEST_ORDERS)])
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def _level_distributions(p2: float, N: int, index_set: str) -> Floats:
     """`table[s, level]`: the distribution of the level of a term in s inputs, whose degrees are geometric."""
     j = np.arange(1, BEYOND + 1)

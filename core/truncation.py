@@ -85,7 +85,7 @@ class Truncation:
         return (s <= self._row) & (level <= self.m)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=48)
 def sizes(top_degrees: tuple[int, ...], index_set: str) -> Counts:
     """`table[S, m]`: the size of every truncation, with the PCE in row `BEYOND`.
 
@@ -104,7 +104,7 @@ def sizes(top_degrees: tuple[int, ...], index_set: str) -> Counts:
     return counts.cumsum(axis=0).cumsum(axis=1)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=48)
 def log_sizes(top_degrees: tuple[int, ...], index_set: str) -> Floats:
     """The logarithms of `sizes` to base 10, which a double holds even where the sizes pass 1e308."""
     return np.array([[log10(size) for size in row] for row in sizes(top_degrees, index_set).tolist()])
@@ -131,7 +131,7 @@ def _ways(index_set: str) -> Counts:
     return np.array(rows)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=48)
 def _uncapped(N: int, index_set: str) -> Counts:
     """Counts by level of all terms in `N` inputs, by repeated squaring."""
     if N == 1:

@@ -27,7 +27,7 @@ _GRACE = 2.0
 """Seconds that a cancelled call may take to notice."""
 _LONG_CALLS = 4
 _IDLE_MEMORY = 300 * MEGABYTE
-_CACHE_BYTES, _CACHE_ITEMS = 64 * MEGABYTE, 128
+_CACHE_BYTES, _CACHE_ITEMS = 64 * MEGABYTE, 64
 
 
 @dataclass(frozen=True)
