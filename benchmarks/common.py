@@ -16,3 +16,10 @@ def report(title: str, head: Sequence[str], rows: Sequence[Sequence[object]]) ->
     print(f"\n{title} ({os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()})\n")
     for row in [head, ["---"] * len(head), *rows]:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    import resource  # Not on Windows, where the other benchmarks still run.
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

@@ -6,7 +6,6 @@ as if its size had been known. A run is cut off at 30 s. Peers evaluate the same
 
 import math
 import multiprocessing
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -98,7 +97,7 @@ def climb(run: Callable[[Model, int], Run], name: str, truth: Floats) -> tuple[f
 def ours(text: str) -> tuple[Any, float]:
     """In a new process, so that no cache is warm; and that process's peak memory in MB."""
     result = decompose(text)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = common.peak_megabytes()
     return (result.seconds, np.array([result.first_order, result.total]), result.evaluations), peak
 
 

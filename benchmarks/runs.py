@@ -6,14 +6,13 @@ Run `python benchmarks/runs.py`, with the `bench` extra for OpenTURNS. The truss
 import json
 import math
 import multiprocessing
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import common
 import numpy as np
 from peers import openturns_pce
 from threadpoolctl import threadpool_limits
@@ -75,7 +74,7 @@ def timed_table(n: int) -> str:
     with threadpool_limits(1):
         started = time.perf_counter()
         fit(read_table(data), "y")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = common.peak_megabytes()
     return f"| {n:,} | {len(data) / 2**20:.1f} MB | {time.perf_counter() - started:.1f} s | {peak:.0f} MB |"
 
 

@@ -154,7 +154,7 @@ class Decomposition:
         errors = np.append(shares[::-1].cumsum()[::-1], 0.0) + max(1 - shares.sum(), 0.0)
         errors = np.minimum(errors[: np.count_nonzero(shares >= bound * (1 - 1e-9)) + 1], 1.0)
         errors = errors[: np.count_nonzero(errors >= self.noise_floor) + 1]
-        errors[1:] = np.maximum(errors[1:], min(self.noise_floor, 1.0))
+        errors[1:] = np.maximum(errors[1:], self.noise_floor)
         return BestTerms(np.arange(1.0, len(errors) + 1), errors)
 
     def truncate(self, truncation: Truncation, max_terms: int = 50_000) -> Surrogate:

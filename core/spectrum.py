@@ -34,6 +34,7 @@ class Spectrum:
     top_degrees: tuple[int, ...]
     index_set: str
     noise_floor: float
+    """At most 1: every source caps it."""
     unexplained: float = 0.0
 
     @property
@@ -85,7 +86,7 @@ class Spectrum:
             relative_error=error,
             order_part=min(float(self._order_parts[row, m]), 1.0),
             interaction_part=min(float(self._interaction_parts[row]), 1.0),
-            below_noise_floor=error < min(self.noise_floor, 1.0),
+            below_noise_floor=error < self.noise_floor,
         )
 
 

@@ -51,7 +51,7 @@ def target(value: float) -> str:
 
 def bounded_share(value: float, spectrum: Spectrum) -> str:
     """A share, or the bound on it where it is below what the source can resolve."""
-    floor = min(spectrum.noise_floor, 1.0)
+    floor = spectrum.noise_floor
     return share(value) if value >= floor else f"under {bound(floor)}"
 
 

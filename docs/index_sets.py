@@ -10,12 +10,12 @@ from pdd_explorer.core import AttenuationLaw, advise
 from pdd_explorer.core.truncation import INDEX_SETS
 from pdd_explorer.dashboard import formats
 from pdd_explorer.dashboard.chart import BLUE, GREEN, ORANGE, Axis, Chart, Line
+from pdd_explorer.dashboard.content.errors import SET_DASHES
 from pdd_explorer.dashboard.content.paper import CASES
 from pdd_explorer.dashboard.exports.figures import picture
 
 PAGE = Path(__file__).with_name("index-sets.md")
 LAWS = [AttenuationLaw(20, p1, p2) for p1, p2, *_ in CASES]
-_DASHES = {"total": "solid", "tensor": "dashdot", "hyperbolic": "dotted"}
 
 
 def table() -> str:
@@ -46,7 +46,7 @@ def figure() -> Chart:
         for index_set in "total", "hyperbolic":
             found = {k: advise(law, target=10.0**k, index_set=index_set) for k in exponents}
             ratios = {k: a.pce.coefficients / a.pdd.coefficients for k, a in found.items() if a.pdd and a.pce}
-            line = Line(list(ratios), np.log10(list(ratios.values())), colour, dash=_DASHES[index_set])
+            line = Line(list(ratios), np.log10(list(ratios.values())), colour, dash=SET_DASHES[index_set])
             lines.append(replace(line, label=f"{law.p1}, {law.p2}: {index_set}"))
     x, y = Axis("target error", log=True), Axis("cheapest PCE ÷ cheapest PDD", log=True)
     return Chart("index-sets", "What capping S saves", x, y, lines, about="N=20; the legend gives p1, p2")

@@ -19,7 +19,7 @@ from .blocks import columns
 _PAPER_ORDER = 20
 ERROR_AXIS = Axis("relative error", log=True, span=(-1, 0))
 COST_AXIS = Axis("number of coefficients", log=True, span=(0, 1))
-_OTHER_DASHES = {"total": "solid", "tensor": "dashdot", "hyperbolic": "dotted"}
+SET_DASHES = {"total": "solid", "tensor": "dashdot", "hyperbolic": "dotted"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Curve:
         """It stops at the first truncation below the floor."""
         first = 0 if not S else 1 if spectrum.index_set == "tensor" else S
         errors = spectrum.errors[BEYOND if S is None else S, first : top + 1]
-        resolved = int(np.count_nonzero(errors >= min(spectrum.noise_floor, 1)))
+        resolved = int(np.count_nonzero(errors >= spectrum.noise_floor))
         shown = min(resolved + 1, len(errors))
         return cls(spectrum, S, list(range(first, first + shown)), resolved)
 
@@ -93,7 +93,7 @@ class Curve:
 
 def height(spectrum: Spectrum, errors: Floats) -> Floats:
     """Where errors are drawn: what is not resolved sits on the floor."""
-    return np.log10(np.maximum(errors, min(spectrum.noise_floor, 1)))
+    return np.log10(np.maximum(errors, spectrum.noise_floor))
 
 
 def _top(scenario: Scenario) -> int:
@@ -111,9 +111,10 @@ def choices(scenario: Scenario, by_cost: bool, faint: bool = False) -> list[Mark
     for cut, marker, size in (scenario.pce, "diamond", 24), (scenario.pdd, "circle", 12):
         x = [math.log10(cut.coefficients) if by_cost else cut.truncation.m]
         y, name = height(scenario.spectrum, np.array([cut.relative_error])), formats.name_of(cut.truncation)
-        tip = f"{name}: {formats.count(cut.coefficients)} coefficients, error {formats.loss(cut, scenario.spectrum)}"
         point = Points(x, y, colour_of(cut.truncation.S), name, marker, size, hollow=cut.below_noise_floor)
         if faint:
+            count, loss = formats.count(cut.coefficients), formats.loss(cut, scenario.spectrum)
+            tip = f"{name}: {count} coefficients, error {loss}"
             marks.append(replace(point, label="", alpha=0.35, tips=[f"pinned: {scenario.description}\n{tip}"]))
         else:
             marks += [Points(x, y, PAPER, marker=marker, size=size + 3), point]
@@ -135,7 +136,7 @@ def _floor(scenario: Scenario, curves: list[Curve], right: float) -> list[Mark]:
     """A band over what is not resolved, if a curve reaches it."""
     if all(curve.resolved == len(curve.orders) for curve in curves):
         return []
-    floor = min(scenario.spectrum.noise_floor, 1)
+    floor = scenario.spectrum.noise_floor
     top = math.log10(floor)
     label = "under 3e-308, the least double" if floor < 1e-300 else f"noise floor {formats.bound(floor)}"
     return [Boxes([0], [right], [min(top * 17 / 16, -1)], [top], FAINT, label, alpha=0.18)]
@@ -201,5 +202,5 @@ def _other_sets(scenario: Scenario, right: float) -> list[Mark]:
             x, y = curve.x(True)[: curve.resolved], curve.y[: curve.resolved]
             if len(x) and x[-1] > right:
                 x, y = np.append(x[x < right], right), np.append(y[x < right], np.interp(right, x, y))
-            marks.append(Line(x, y, colour_of(S), f"{curve.label}, {name}", _OTHER_DASHES[name], 1.7, 0.8))
+            marks.append(Line(x, y, colour_of(S), f"{curve.label}, {name}", SET_DASHES[name], 1.7, 0.8))
     return marks

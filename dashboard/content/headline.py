@@ -70,7 +70,7 @@ def _split(scenario: Scenario) -> Html:
     if pdd.below_noise_floor:
         if spectrum.noise_floor < 1e-300:
             return Html("The PDD's error is below 3e-308, the least number that a double can hold.")
-        floor = formats.bound(min(spectrum.noise_floor, 1))
+        floor = formats.bound(spectrum.noise_floor)
         return tag("span", f"The PDD's error is below the noise floor of {floor}: a higher S or m shows no sure gain.")
     order, interaction = (
         tag("b", "0" if part == 0 and none else formats.bounded_share(part, spectrum))
