@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and the one way to thin out rows."""
 
 from typing import Any
 
@@ -10,3 +10,11 @@ Integers = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 Table = dict[str, Any]
 """Columns of equal length by name: `pandas.DataFrame` takes one as it is."""
+
+
+def some_rows(count: int, most: int) -> Integers:
+    """At most `most` of `count` positions, in a fixed random order.
+
+    The first rows of a sorted table are no fair sample, nor is every k-th row of a Sobol' design.
+    """
+    return np.random.default_rng(0).permutation(count)[:most]

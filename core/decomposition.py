@@ -18,6 +18,8 @@ from .surrogate import Surrogate
 from .truncation import BEYOND, MAX_ORDER, Truncation
 
 _BEST_TERMS = 6000
+MOST_POINTS = 20_000
+"""In a sample of the output."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,7 +217,7 @@ class Decomposition:
     def _points(self) -> tuple[Floats, Floats]:
         """The runs in hand, and then more points, at which y is known only if it is cheap."""
         N = len(self.names)
-        scores = stratified_scores(np.random.default_rng(1), N, min(20_000, 1_000_000 // N))
+        scores = stratified_scores(np.random.default_rng(1), N, min(MOST_POINTS, 1_000_000 // N))
         x = points_at(list(self._inputs.values()), scores)
         if callable(self._runs):
             y = self._runs(x)

@@ -68,6 +68,11 @@ def sparse_fit(
     return SparseFit(centre + mean * spread, terms, error * spread**2, variance, held_out, centre + predicted * spread)
 
 
+def regression_floor(missed: float) -> float:
+    """The least truncation error that a fit can tell, when it misses this share of the variance."""
+    return min(max(2 * missed, 1e-14), 1.0)
+
+
 def _choose(predictions: Floats, y: Floats, folds: Integers, distances: Floats) -> tuple[int, Floats]:
     """The best row of `predictions`, and for each fold the predictions of the row that the other folds prefer.
 

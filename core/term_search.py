@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg
 
-from .arrays import Floats, Integers, Mask
+from .arrays import Floats, Integers, Mask, some_rows
 from .expansions.terms import Terms
 from .inputs.marginal import Marginal
 from .truncation import MAX_ORDER
@@ -29,7 +29,7 @@ def search_terms(inputs: Sequence[Marginal], x: Floats, y: Floats, max_terms: in
     """The mean alone, a fit of low order, then one fit for each of the stages."""
     most_rows = min(20_000, 2_000_000 // len(inputs))
     if len(y) > most_rows:
-        rows = np.random.default_rng(0).permutation(len(y))[:most_rows]
+        rows = some_rows(len(y), most_rows)
         x, y = x[:, rows], y[rows]
     search = _Search(_Basis(inputs, x), y, min(max_terms, int(0.7 * (len(y) - 1))))
     fits = [search.fit()]

@@ -7,7 +7,7 @@ from scipy import special
 
 from ..arrays import Floats
 from ..expansions.terms import Terms, basis_values
-from ..regression import SparseFit, sparse_fit
+from ..regression import SparseFit, regression_floor, sparse_fit
 from .estimate import Estimate
 from .evaluator import Evaluator
 from .sampling import ScrambledSobol, prepare
@@ -37,7 +37,7 @@ def regressed(
     missed = unexplained + sum(_error(f, fit, *points) for points in beyond) / (fit.variance or 1)
     # However well it fits, a region of probability 2/size may have gone unseen.
     accuracy = min(max(5 * np.sqrt(missed), 2 / size), 1.0)
-    floor = min(max(2 * missed, 1e-14), 1.0)
+    floor = regression_floor(missed)
     return Estimate("regression", fit.mean, fit.variance, indices, accuracy, accuracy, terms, floor, unexplained), x, y
 
 
@@ -94,6 +94,4 @@ def confirmed(f: Evaluator, fitted: Estimate, mean: float, variance: float, rng:
     explained = float(coefficients @ coefficients)
     unexplained = max(1 - explained, fitted.unexplained)
     checked = Terms(terms.degrees, coefficients * np.sqrt((1 - unexplained) / explained))
-    return replace(
-        fitted, expansion=checked, unexplained=unexplained, noise_floor=min(max(2 * unexplained, 1e-14), 1.0)
-    )
+    return replace(fitted, expansion=checked, unexplained=unexplained, noise_floor=regression_floor(unexplained))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
+from ..arrays import Floats, some_rows
 from ..errors import listed
 
 _FALSE_ALARMS = 1e-3
@@ -15,6 +15,10 @@ _CONSEQUENCE = (
     "The indices treat the inputs as independent, so they describe another population than these runs and may "
     "mislead. Ignore a column that is an output or follows from others."
 )
+_SMALL_DESIGN = (
+    "The runs look like a quasi-random design. A small one ties some pairs by itself, so that a fit may confuse "
+    "their effects, and more runs free them. Otherwise the tie is real. "
+)
 
 
 def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
@@ -23,10 +27,11 @@ def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
     Neyman's smooth test, pair by pair: polynomials of the ranks are uncorrelated under independence. Degree 1 is
     Spearman's correlation, degree 2 sees one input set the spread of another, and higher ones see other shapes.
     """
-    x = x[:, :: -(-x.shape[1] // 10_000)]
-    N, n = x.shape
-    if N < 2 or n < 8:
+    if len(x) < 2 or x.shape[1] < 8:
         return []
+    quasi_random = _is_quasi_random(x[:20])
+    x = x[:, some_rows(x.shape[1], 10_000)]
+    N, n = x.shape
     degree = int(np.clip(np.sqrt(n / 4), 2, 10))
     scores = np.array([_rank_polynomials(row, degree) for row in x])
     flat = scores.reshape(N * degree, n)
@@ -36,11 +41,8 @@ def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
     squares = correlations**2 / np.maximum(scatter / 2, 1)
     counts = scores.any(axis=2).sum(axis=1)
     chances = np.ones((N, N))
-    # A quasi-random design is far less correlated than chance would leave it. It also shows fine patterns in some
-    # pairs, which are no dependence of the inputs.
-    plain = np.square(correlations[np.triu_indices(N, 1)][:, :2, :2]).mean(axis=(1, 2))
-    quasi_random = N > 3 and n * np.median(plain) < 0.25
-    weakest = max(_WEAKEST, 40 / n) if quasi_random else _WEAKEST
+    # A quasi-random design shows fine patterns in some pairs, which are no dependence of the inputs.
+    weakest = np.clip(40 / n, _WEAKEST, 0.5) if quasi_random else _WEAKEST
     for d in {1, 2} if quasi_random else {1, 2, min(4, degree), degree}:
         strength = squares[:, :, :d, :d].sum(axis=(2, 3))
         freedom = np.maximum(np.outer(np.minimum(counts, d), np.minimum(counts, d)), 1)
@@ -52,8 +54,8 @@ def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
         + (", but related in spread or shape)" if squares[i, j, 0, 0] < squares[i, j].sum() / 4 else ")")
         for i, j in zip(first[order], second[order], strict=True)
     ]
-    hint = " A quasi-random design of too few points also ties some pairs, and more runs free them." * int(quasi_random)
-    found = [f"These inputs are dependent: {listed(pairs)}. {_CONSEQUENCE}{hint}"] if pairs else []
+    found = [f"These inputs are dependent: {listed(pairs)}. {_SMALL_DESIGN * quasi_random}{_CONSEQUENCE}"]
+    found *= bool(pairs)
     bound = _predictable(x, scores[:, 0])
     if {*bound} - {*first, *second}:
         shown = listed([names[i] for i in bound], 20)
@@ -61,6 +63,14 @@ def dependence_warnings(names: Sequence[str], x: Floats) -> list[str]:
             f"These inputs are dependent as a group, each predictable from the others: {shown}. {_CONSEQUENCE}"
         )
     return found
+
+
+def _is_quasi_random(x: Floats) -> bool:
+    """Whether most pairs are far less correlated than chance would leave them, which gives a median near 0.9."""
+    N, n = x.shape
+    scores = np.vstack([_rank_polynomials(row, 2) for row in x])
+    squares = np.square(scores @ scores.T).reshape(N, 2, N, 2).mean(axis=(1, 3))
+    return N > 3 and bool(n * np.median(squares[np.triu_indices(N, 1)]) < (0.25 if N < 8 else 0.5))
 
 
 def _rank_polynomials(values: Floats, degree: int) -> Floats:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Table
-from ..decomposition import Decomposition
+from ..arrays import Floats, Integers, Table, some_rows
+from ..decomposition import MOST_POINTS, Decomposition
 from ..errors import listed
 from ..expansions.terms import Terms
 from ..inputs.marginal import basis_notes
-from ..regression import sparse_fit
+from ..regression import regression_floor, sparse_fit
 from .declared import as_marginals
 from .dependence import dependence_warnings
 from .intervals import uncertainty
@@ -96,6 +96,7 @@ def fit(
         marginals, x, (y - found.mean) / std, folds, lambda done: report(stage, 0.75 + done / 4)
     )
     warnings = [*dependence, *_fit_warnings(chosen.output, names, len(firsts), error, spread.extrapolated)]
+    shown = some_rows(len(y), MOST_POINTS)
     decomposition = Decomposition(
         output=chosen.output,
         mean=found.mean,
@@ -105,7 +106,7 @@ def fit(
         shapley=shapley,
         accuracy=accuracy,
         shapley_accuracy=accuracy,
-        noise_floor=min(max(2 * unexplained, 1e-14), 1.0),
+        noise_floor=regression_floor(unexplained),
         unexplained=unexplained,
         method="regression",
         warnings=(*warnings, *chosen.warnings, *basis_notes(chosen.inputs), *runs.notes),
@@ -113,7 +114,7 @@ def fit(
         seconds=time.perf_counter() - started,
         _inputs=chosen.inputs,
         _expansion=terms,
-        _runs=(x, y),
+        _runs=(x[:, shown], y[shown]),
     )
     S, m = (int(sums.max(initial=0)) for sums in (np.count_nonzero(terms.degrees, axis=1), terms.degrees.sum(axis=1)))
     intervals = {"first_order": spread.first_order, "total": spread.total}

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats, Integers, Mask
+from ..arrays import Floats, Integers, Mask, some_rows
 from ..expansions.terms import Terms, basis_values
 from ..inputs.marginal import Marginal
 from ..term_search import visible_shares
@@ -117,7 +117,7 @@ def _distribution_pulls(
     weight at x_j changes the variance in r's terms by (a_r + b_r)**2. Of that, 2 a_r b_r belongs to r without j.
     """
     N, n = x.shape
-    x = x[:, :: -(-n // _CHUNK)]
+    x = x[:, some_rows(n, _CHUNK)]
     pulls = np.zeros((2 * N + 1, x.shape[1]))
     coefficient_of = {row.tobytes(): value for row, value in zip(terms.degrees, terms.coefficients, strict=True)}
     for j in np.flatnonzero(estimated & terms.degrees.any(axis=0)).tolist():

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Floats, Integers, Table
+from ..arrays import Floats, Integers, Table, some_rows
 from ..expansions.terms import basis_values
 from ..inputs.marginal import Marginal
 from ..truncation import BEYOND, sizes
@@ -23,7 +23,7 @@ def validated_truncations(
 
     Each curve goes on to twice as many coefficients as rows, where the fit is the interpolant of least norm.
     """
-    rows = np.random.default_rng(0).permutation(len(y))[:_MAX_ROWS]
+    rows = some_rows(len(y), _MAX_ROWS)
     rows = rows[np.argsort(folds[rows], kind="stable")]
     x, y, folds = x[:, rows], y[rows], folds[rows]
     tops = tuple(marginal.top_degree for marginal in inputs)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pdd_explorer.core import Fit
+from pdd_explorer.core.arrays import some_rows
 
 from .. import formats
 from ..chart import FAINT, HEAT, INK, PAPER, SKY, Axis, Boxes, Chart, Line, Mark, Points, colour_of
@@ -57,8 +58,8 @@ def validated_figure(scenario: Scenario, fit: Fit) -> Chart:
 def fit_tab(scenario: Scenario) -> list[Block]:
     fit = scenario.fit
     assert fit is not None
-    step, name = len(fit.observed) // _SCATTER + 1, short(scenario.result.output)
-    observed, predicted = fit.observed[::step], fit.predicted[::step]
+    shown, name = some_rows(fit.rows, _SCATTER), short(scenario.result.output)
+    observed, predicted = fit.observed[shown], fit.predicted[shown]
     ends = [observed.min(), observed.max()]
     marks: list[Mark] = [
         Line(ends, ends, FAINT, "equal", width=1),
@@ -66,8 +67,8 @@ def fit_tab(scenario: Scenario) -> list[Block]:
     ]
     remark = f"Each run is predicted by a fit that never saw it. The fit has S={fit.S} and m={fit.m}, and leaves "
     remark += f"{formats.share(scenario.result.unexplained)} of the variance unexplained."
-    remark += f" One run in {step} is shown." * (step > 1)
-    numbers = {"observed": observed, "predicted": predicted}
+    remark += f" {_SCATTER:,} runs are shown, taken at random." * (fit.rows > _SCATTER)
+    numbers = {"observed": fit.observed, "predicted": fit.predicted}
     scatter = Chart(
         "predicted", "Predicted against observed", Axis(f"observed {name}"), Axis("predicted"), marks, numbers, remark
     )

@@ -75,3 +75,13 @@ def test_replicates_stay_together():
     found = find_relatives(NAMES[:3], np.tile(rng.random((3, 30)), 3), rng.random(90))
     assert np.array_equal(found.family, np.tile(np.arange(30), 3))
     assert "60 rows are repeated" in found.warnings[0]
+
+
+@pytest.mark.parametrize(("N", "rows"), [(20, 2**16), (50, 2**14)])
+def test_a_long_design_is_not_thinned_into_a_dependent_one(N, rows):
+    assert dependence_warnings([f"x{i}" for i in range(N)], qmc.Sobol(N, rng=0).random(rows).T) == []
+
+
+def test_a_tie_in_a_small_sobol_design_is_put_down_to_its_size():
+    (warning,) = dependence_warnings(NAMES[:10], qmc.Sobol(10, rng=0).random(32).T)
+    assert "more runs free them" in warning

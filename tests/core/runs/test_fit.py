@@ -214,3 +214,10 @@ def test_the_life_cycle_runs_have_discrete_inputs():
         if "discrete" in kind
     }
     assert kinds == {"End-of-life": "discrete, 2 levels", "Truck-type": "discrete, 3 levels"}
+
+
+def test_a_long_sorted_table_gives_a_fair_sample_of_the_output():
+    a = np.sort(np.random.default_rng(0).random(40_000))
+    sample = fit({"a": a, "y": 2 * a}, "y").decomposition.sample()
+    assert sample.exceedance(1)[0] == pytest.approx(0.5, abs=0.01)
+    assert sample.values[:600].mean() == pytest.approx(1, abs=0.1)
