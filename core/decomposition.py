@@ -198,12 +198,16 @@ class Decomposition:
         return columns | {"value": values.ravel() * np.sqrt(self.variance)}
 
     def polynomials(self, name: str, degree: int = 5) -> Table:
-        """An input's density (its weights, if it is discrete) and its orthonormal polynomials up to `degree`."""
+        """An input's density (its weights, if it is discrete) and its orthonormal polynomials up to `degree`.
+
+        For a column of text, `label` holds what each `x` stands for.
+        """
         self._positions([name])
         marginal = self._inputs[name]
         x, density = marginal.density()
         values = marginal.polynomials(x, min(degree, marginal.top_degree, MAX_ORDER))
-        return {"x": x, "density": density} | {f"psi{j}": row for j, row in enumerate(values)}
+        labels = {"label": [marginal.labels[round(level) - 1] for level in x]} if marginal.labels else {}
+        return {"x": x, **labels, "density": density} | {f"psi{j}": row for j, row in enumerate(values)}
 
     def sample(self, truncation: Truncation | None = None) -> Sample:
         """Random values of the output, or of a truncation. Where both exist, they are at the same points."""

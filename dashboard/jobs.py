@@ -7,6 +7,7 @@ from typing import Any
 from pdd_explorer.core import Decomposition, Fit, decompose, fit, read_table
 from pdd_explorer.core.runs.declared import read_inputs
 from pdd_explorer.core.runs.example import example_csv
+from pdd_explorer.core.runs.selection import column_named
 from pdd_explorer.core.runs.table import Runs
 from pdd_explorer.core.truncation import INDEX_SETS
 
@@ -37,8 +38,8 @@ def fit_runs(report: Report, runs: Runs, output: str, inputs: str, ignore: tuple
 
 def fit_example(report: Report, runs: Runs, output: str, inputs: str, ignore: tuple[str, ...]) -> Fit:
     """Someone who plans runs declares inputs of their own, which the example lacks."""
-    if inputs.strip() and set(read_inputs(inputs)).isdisjoint(runs.names):
-        result = fit_runs(report, runs, output, "", ignore)
+    if inputs.strip() and not any(column_named(runs, name) for name in read_inputs(inputs)):
+        result = fit(runs, output, None, ignore)
         note = "This is the example table. It has none of the declared inputs, so they serve only for a design."
         warnings = (note, *result.decomposition.warnings)
         return replace(result, decomposition=prepared(replace(result.decomposition, warnings=warnings)))

@@ -20,7 +20,8 @@ MAX_INPUTS = 200
 class Marginal:
     """x = location + scale*t, or x = location + scale*exp(rate*t) when `rate` is not 0. Polynomials are in t.
 
-    `description` says what was understood, in the model language where it can.
+    `description` says what was understood, in the model language where it can. `labels` are the texts that the
+    levels 1, 2, ... stand for, if they stand for any.
     """
 
     family: Family
@@ -28,6 +29,7 @@ class Marginal:
     scale: float = 1.0
     rate: float = 0.0
     description: str = field(default="", compare=False)
+    labels: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def discrete(self) -> bool:

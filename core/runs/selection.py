@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -71,8 +71,8 @@ def select(runs: Runs, output: str, declared: Mapping[str, Marginal], ignore: It
     if (runs_apart := len(np.unique(relatives.family))) < MIN_ROWS:
         raise ModelError(f"Too few rows: only {runs_apart} are not repeats, and a fit needs at least {MIN_ROWS}.")
     inputs = {
-        name: declared.get(name) or estimated(row, runs.columns[name].levels)
-        for name, row in zip(names, x, strict=True)
+        name: replace(declared.get(name) or estimated(row, labels), labels=labels)
+        for name, row, labels in zip(names, x, (runs.columns[name].levels for name in names), strict=True)
     }
     warnings += _rare_levels(runs, names, x)
     undeclared = [name for name in names if name not in declared]
@@ -81,7 +81,7 @@ def select(runs: Runs, output: str, declared: Mapping[str, Marginal], ignore: It
     return Selection(output, inputs, np.isin(names, undeclared), x, y, relatives.family, relatives.warnings + warnings)
 
 
-def _column(runs: Runs, name: str, role: str) -> str:
+def column_named(runs: Runs, name: str) -> str | None:
     """The column of this name. The model language cannot spell "Rp0.2 (MPa)", so Rp0_2 finds it too."""
     if name in runs.columns:
         return name
@@ -96,6 +96,12 @@ def _column(runs: Runs, name: str, role: str) -> str:
         matches = [column for column in runs.names if key(column) == key(name) != ""]
         if len(matches) == 1:
             return matches[0]
+    return None
+
+
+def _column(runs: Runs, name: str, role: str) -> str:
+    if (column := column_named(runs, name)) is not None:
+        return column
     close = get_close_matches(name, runs.names, 1)
     hint = f'Did you mean "{close[0]}"? ' if close else ""
     raise ModelError(f'{role} "{name}" is not a column of the table. {hint}The columns are {listed(runs.names, 20)}.')

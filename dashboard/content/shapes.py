@@ -31,6 +31,15 @@ def _is_discrete(scenario: Scenario, name: str) -> bool:
     return bool(scenario.result.inputs["discrete"][scenario.result.names.index(name)])
 
 
+def _axis(scenario: Scenario, name: str) -> Axis:
+    """The levels of a column of text go by their names."""
+    basis = scenario.result.polynomials(name, 0)
+    if "label" not in basis:
+        return Axis(short(name))
+    labels = dict(zip(map(round, basis["x"]), basis["label"], strict=True))
+    return Axis(short(name), names=tuple(short(labels.get(level, "")) for level in range(max(labels) + 1)))
+
+
 def _widths(x: Floats, discrete: bool) -> float:
     return float(np.diff(x).min(initial=np.ptp(x) or 1)) * (0.5 if discrete else 1)
 
@@ -66,10 +75,11 @@ def _component(scenario: Scenario, name: str, basis: Table) -> Chart:
     ]
     remark = f"The mean of {result.output} given {name}, less its overall mean."
     remark += f" It is zero: {name} does nothing alone." * bool(absent)
-    remark += f" It is {result.inputs['distribution'][position]}." * discrete
+    remark += f" It is {result.inputs['distribution'][position]}." * (discrete and "label" not in basis)
     y = Axis(f"effect on {short(result.output)}", span=(low, high))
-    numbers = {"x": x, "component": whole, "truncated": truncated, "density": basis["density"]}
-    return Chart("component", f"The component function of {short(name)}", Axis(short(name)), y, marks, numbers, remark)
+    numbers = {"x": basis.get("label", x), "component": whole, "truncated": truncated, "density": basis["density"]}
+    title = f"The component function of {short(name)}"
+    return Chart("component", title, _axis(scenario, name), y, marks, numbers, remark)
 
 
 def _polynomials(scenario: Scenario, name: str, basis: Table) -> Chart:
@@ -81,7 +91,7 @@ def _polynomials(scenario: Scenario, name: str, basis: Table) -> Chart:
             marks += _curve(basis["x"], inside, colour, f"ψ{j}", discrete)
     remark = "Orthonormal under this input's distribution."
     title = f"The polynomials of {short(name)}"
-    return Chart("polynomials", title, Axis(short(name)), Axis("ψj", span=(-4, 4)), marks, basis, remark)
+    return Chart("polynomials", title, _axis(scenario, name), Axis("ψj", span=(-4, 4)), marks, basis, remark)
 
 
 def _surface(scenario: Scenario, name: str, pair: str, share: float) -> Chart:
@@ -104,4 +114,4 @@ def _surface(scenario: Scenario, name: str, pair: str, share: float) -> Chart:
     remark = f"What the two do together beyond their separate effects: {formats.share(share)} of the variance."
     remark = "These two do not interact as a pair." if absent else remark
     title, numbers = f"The surface of {short(name)} × {short(pair)}", {"x1": x, "x2": y, "component": values}
-    return Chart("surface", title, Axis(short(name)), Axis(short(pair)), marks, numbers, remark)
+    return Chart("surface", title, _axis(scenario, name), _axis(scenario, pair), marks, numbers, remark)

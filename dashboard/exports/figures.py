@@ -13,6 +13,7 @@ from ..chart import DASHES, FAINT, INK, THEMES, Axis, Boxes, Chart, Line, Mark, 
 
 _COLOURS = THEMES["light"]
 _SETTINGS: Any = {"font.size": 9, "text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "pdd-explorer"}
+_EAST_ASIAN = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans", "Arial Unicode MS")
 _MARKERS = {"circle": "o", "diamond": "D"}
 _POINTS_PER_PIXEL = 0.7
 
@@ -23,9 +24,12 @@ def picture(chart: Chart, kind: str) -> bytes:
     import holoviews.plotting.mpl
     import matplotlib as mpl
     from matplotlib.figure import Figure
+    from matplotlib.font_manager import get_font_names
 
     figure, file = Figure(figsize=(6.4, 4.4), layout="constrained"), io.BytesIO()
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+    # Matplotlib's own font lacks these scripts, and it takes a missing glyph from the next family that has it.
+    families = ["sans-serif", *(name for name in _EAST_ASIAN if name in get_font_names())]
+    with mpl.rc_context(_SETTINGS | {"font.family": families}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         axes = figure.add_subplot()
         elements = [_element(hv, mark) for mark in chart.marks if len(mark.left if isinstance(mark, Boxes) else mark.x)]

@@ -86,7 +86,7 @@ class Board:
         cards = {}
         for position, block in enumerate(blocks):
             if isinstance(block, Chart):
-                key: object = block.name
+                key: object = block.name, bool(block.x.names), bool(block.y.names)  # A plot keeps its kinds of axes.
                 card = self._cards.get(key) or ChartCard(block, self._send, self._height)
             else:
                 key = position, block.wide
@@ -105,5 +105,5 @@ class Board:
         self.view.visible = False
 
     def chart(self, name: str) -> Chart | None:
-        card = self._cards.get(name)
-        return card.chart if isinstance(card, ChartCard) else None
+        charts = (card.chart for card in self._cards.values() if isinstance(card, ChartCard))
+        return next((chart for chart in charts if chart.name == name), None)

@@ -133,3 +133,14 @@ def test_a_tab_reads_only_what_it_follows(name):
     state = State(S=1, m=3, p=2, index_set="tensor", target=0.1, input="x3", pair="x2", group="x1", level=1.0)
     whole = Scenario.of(state, result)
     assert repr(chosen.content(chosen.needs(whole))) == repr(chosen.content(whole))
+
+
+def test_levels_of_text_are_plotted_by_name():
+    rng = np.random.default_rng(0)
+    metal, load = rng.choice(["steel", "brass", "zinc"], 90), rng.random(90)
+    result = fit({"metal": metal, "load": load, "y": 3 * (metal == "steel") + load}, "y")
+    _, component, _, surface = tab("shapes", Scenario(result, input="metal"))
+    curve = component.marks[1]
+    assert component.x.names[round(curve.x[np.argmax(curve.y)])] == "steel"
+    assert component.table["x"][np.argmax(component.table["component"])] == "steel"
+    assert (set(surface.x.names), surface.y.names) == ({"", "steel", "brass", "zinc"}, ())
