@@ -70,6 +70,7 @@ def decompose(
                 parsed.program.cost,
                 parsed.output,
                 parsed.line,
+                rounding=parsed.program.round_off,
                 progress=report,
                 **limits,
             )

@@ -14,6 +14,7 @@ from ..language.signals import Signals
 from .estimate import Estimate
 from .evaluator import Evaluator, Exhausted
 from .lowrank import LowRank, approximations
+from .precision import hidden_error
 from .refinement import MovingKink
 from .regressed import confirmed, regressed
 from .sampling import Sampled, sample
@@ -50,6 +51,8 @@ def analyse(f: Evaluator, signals: Signals | None, warnings: tuple[str, ...], st
         raise ModelError(
             f"The variance of {f.output} is outside the range of floating-point numbers. Change its units.", f.line, 1
         )
+    doubt = 1.0 if f.heavy_tail else hidden_error(f, x, estimate.mean, estimate.variance, estimate.accuracy)
+    estimate = estimate.widened(doubt)
     if cut_short:
         f.notes["cut short"] = f"The {limit} ran out. This is the best result so far, with the accuracy stated."
     if estimate.method == "regression" or (not signals and f.budget < _THIN_BUDGET):
@@ -139,11 +142,11 @@ def _adaptive(
 def _accuracy(f: Evaluator, fit: LowRank) -> float:
     """An error e in y moves an index by at most e and the variance by 2e + e**2; the rest is margin for e itself."""
     error = min(fit.error, 1.0)
-    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, fit.unseen, _BEST_ACCURACY), 1.0)
+    return min(max(5 * error + 50 * fit.unresolved + 100 * f.trimmed, _BEST_ACCURACY), 1.0)
 
 
 def _factored(f: Evaluator, fit: LowRank) -> Estimate:
-    accuracy, expansion = _accuracy(f, fit), fit.expansion
+    accuracy, expansion = max(_accuracy(f, fit), min(fit.unseen, 1.0)), fit.expansion
     floor = min(max((10 * min(fit.error, 1.0)) ** 2, 50 * fit.unresolved, 100 * f.trimmed, 1e-14), 1.0)
     return Estimate(fit.method, fit.mean, fit.std**2, expansion.indices(), accuracy, accuracy, expansion, floor)
 
@@ -151,12 +154,10 @@ def _factored(f: Evaluator, fit: LowRank) -> Estimate:
 def _fallback(f: Evaluator, factored: Estimate | None, sampled: Sampled | None, rng: np.random.Generator) -> Estimate:
     """The better indices, and the better coefficients."""
     if sampled and sampled.heavy_tail:
-        f.notes["heavy"] = (
-            f"{f.output} has so heavy a tail that its variance may not be finite. Do not trust these figures."
-        )
+        f.doubt_variance()
     if factored and sampled:
         if sampled.heavy_tail and factored.accuracy < 1:
-            return replace(factored, accuracy=1.0, shapley_accuracy=1.0)
+            return factored
         if sampled.variance == 0 or (factored.accuracy <= sampled.accuracy and not sampled.heavy_tail):
             return factored
     elif factored and (factored.accuracy < 1e-2 or f.count >= f.budget - 32):
@@ -177,8 +178,9 @@ def _fallback(f: Evaluator, factored: Estimate | None, sampled: Sampled | None, 
             coefficients = confirmed(f, coefficients, sampled.mean, sampled.variance, rng)
     if sampled is None:
         return min(coefficients, factored or coefficients, key=lambda estimate: estimate.accuracy)
+    cause = "a kink, a jump or detail across several inputs" if f.N > 1 else "detail that is too fine for a grid"
     f.notes["sampled"] = (
-        f"{f.output} has a kink, a jump or detail across several inputs, so its indices come from sampling. "
+        f"{f.output} has {cause}, so its indices come from sampling. "
         f"Shapley effects hold to {sampled.shapley_accuracy:.1g}."
     )
     return replace(

@@ -34,20 +34,24 @@ class Cross:
         """Values at points (N, n) of the standard variables."""
         rows = np.ones((t.shape[1], 1))
         for i, grid, core in zip(self.order, self.grids, self.cores, strict=True):
-            # The longer of the two sums goes first, as one matrix product, which keeps what is left of it small.
-            by_basis = len(core) > core.shape[1]
-            table = (core if by_basis else core.transpose(1, 0, 2)).reshape(max(core.shape[:2]), -1)
-            parts, step = [], max(2**18 // max(table.shape), 256)
+            after, step = np.empty((len(rows), core.shape[2])), max(2**18 // core[0].size, 256 + 2 * len(core))
             for start in range(0, len(rows), step):
-                basis, before = grid(t[i, start : start + step]).T, rows[start : start + step]
-                first, second = (basis, before) if by_basis else (before, basis)
-                parts.append(np.einsum("pa,pab->pb", second, (first @ table).reshape(*second.shape, -1)))
-            rows = np.vstack(parts)
+                chunk = slice(start, start + step)
+                for points, functions, basis in grid.pieces(t[i, chunk]):
+                    after[chunk][points] = _contracted(core[functions], basis.T, rows[chunk][points])
+            rows = after
         return rows[:, 0]
 
     @property
     def norm(self) -> float:
         return float(np.linalg.norm(self.cores[-1]))
+
+
+def _contracted(core: Floats, basis: Floats, before: Floats) -> Floats:
+    """The longer of the two sums goes first, as one matrix product, which keeps what is left of it small."""
+    if len(core) <= core.shape[1]:
+        core, basis, before = core.transpose(1, 0, 2), before, basis
+    return np.einsum("pa,pab->pb", before, (basis @ core.reshape(len(core), -1)).reshape(*before.shape, -1))
 
 
 def sweep(

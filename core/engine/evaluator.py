@@ -26,6 +26,7 @@ class Evaluator:
     """`function` maps points (N, n) to n values. `cost` is about its number of operations for one point.
 
     `explain` is given for a function whose failures are failed runs; it tells why the run at a point failed.
+    `rounding` is given for a text; it tells how far round-off moves the function at some points.
     """
 
     inputs: dict[str, Marginal]
@@ -34,6 +35,7 @@ class Evaluator:
     output: str = "y"
     line: int | None = None
     explain: Callable[[Floats], BaseException | None] | None = None
+    rounding: Callable[[Floats], Floats] | None = None
     progress: Progress | None = None
     deadline: float = np.inf
     budget: float = np.inf
@@ -45,6 +47,7 @@ class Evaluator:
     """The probability of the region where the function was found undefined."""
     notes: dict[str, str] = field(default_factory=dict)
     """Warnings, by subject."""
+    heavy_tail: bool = False
     importing: float = 0.0
     """Seconds spent on imports, which do not count as analysis."""
     _nearest_failure: float = np.inf
@@ -79,6 +82,10 @@ class Evaluator:
             y[failed] = self._recover(x[:, failed])
         with np.errstate(over="ignore"):
             return (y - self.centre) / self.unit
+
+    def round_off(self, x: Floats) -> Floats:
+        """How far round-off moves y at a few points, in the same units; zeros if that is not known."""
+        return self.rounding(x) / self.unit if self.rounding else np.zeros(x.shape[1])
 
     def _raw(self, x: Floats) -> Floats:
         if self.count + x.shape[1] > self.budget or time.perf_counter() > self.deadline:
@@ -204,9 +211,23 @@ class Evaluator:
         spread = self.marginals[i].moments[1]
         return f"{list(self.inputs)[i]} = {round(value / spread, 6) * spread + 0:.5g}"
 
+    def doubt_variance(self) -> None:
+        self.heavy_tail = True
+        self.notes["heavy"] = (
+            f"{self.output} has so heavy a tail that its variance may not be finite. Do not trust these figures."
+        )
+
     def constant(self) -> ModelError:
         return ModelError(
             f"{self.output} is constant, but for round-off, at every point tried, so it has no variance to decompose.",
+            self.line,
+            1,
+        )
+
+    def lost_digits(self, where: str) -> ModelError:
+        return ModelError(
+            f"The formula loses all its digits {where}, where it divides by a difference of nearly equal numbers, or "
+            "divides one. Rewrite it with expm1 or log1p, or guard it with where(…) and its limit.",
             self.line,
             1,
         )

@@ -1,14 +1,18 @@
 """The grid of one input: panels of its distribution, each with a Gauss rule and orthonormal polynomials of its own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..inputs.families import Family, Levels, Part
 from ..inputs.polynomials import GaussRule, Polynomials, polynomials
 from ..truncation import MAX_ORDER
+
+Piece = tuple[Integers | slice, slice, Floats]
+"""Some of the points, some of the basis functions, and the values (functions, points) of those there."""
 
 
 @dataclass(frozen=True)
@@ -72,14 +76,20 @@ class PanelGrid:
         return np.vstack([rule.modes @ flat[rows] for _, rule, rows in self._rules]).reshape(weighted.shape)
 
     def __call__(self, t: Floats) -> Floats:
-        if len(self.panels) == 1:
-            return self.panels[0].basis(t, self.sizes[0] - 1)
         values = np.zeros((sum(self.sizes), len(t)))
+        for points, rows, basis in self.pieces(t):
+            values[rows, points] = basis
+        return values
+
+    def pieces(self, t: Floats) -> Iterator[Piece]:
+        """The basis at `t`, panel by panel: it is zero elsewhere."""
+        if len(self.panels) == 1:
+            yield slice(None), slice(None), self.panels[0].basis(t, self.sizes[0] - 1)
+            return
         which = np.searchsorted([panel.family.support[0] for panel in self.panels[1:]], t)
         for k in np.unique(which):
-            panel, _, rows = self._rules[k]
-            values[rows, which == k] = panel.basis(t[which == k], self.sizes[k] - 1) / np.sqrt(panel.mass)
-        return values
+            (panel, _, rows), points = self._rules[k], np.flatnonzero(which == k)
+            yield points, rows, panel.basis(t[points], self.sizes[k] - 1) / np.sqrt(panel.mass)
 
     def project(self, core: Floats) -> tuple[Floats, Floats]:
         """With 41 nodes a panel, both the projection and what it leaves are integrated exactly."""
@@ -114,6 +124,9 @@ class LevelGrid:
 
     def __call__(self, t: Floats) -> Floats:
         return (self.nodes[:, None] == t) / self.roots[:, None]
+
+    def pieces(self, t: Floats) -> Iterator[Piece]:
+        yield slice(None), slice(None), self(t)
 
     def project(self, core: Floats) -> tuple[Floats, Floats]:
         return _split(polynomials(self.family).vectors, core.reshape(len(core), -1), core.shape)

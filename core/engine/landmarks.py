@@ -1,5 +1,6 @@
 """Where a model's signals say that something happens: scores along one input, and points across several."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..language.program import Program
 from .evaluator import Evaluator
 
 _MOST_LANDMARKS = 400
+_STEPS, _STRIDE = 17, 0.7
 _SECTIONS = np.linspace(0, 1, 33)
 
 
@@ -106,8 +108,9 @@ def _section(
     return places, heights
 
 
-def crossings(f: Evaluator, joint: Program, z: Floats, x: Floats) -> list[Crossing]:
-    """A crossing for each joint signal that changes sign anywhere likely, given a sample `z` and its points `x`."""
+def crossings(f: Evaluator, joint: Program, z: Floats, x: Floats) -> tuple[list[Crossing], list[Floats]]:
+    """A crossing for each joint signal that changes sign anywhere likely, given a sample `z` and its points `x`;
+    and a path for each that only falls towards zero."""
     values = joint(x)
     positive, negative = (values > 0).sum(axis=1), (values < 0).sum(axis=1)
     common = np.minimum(positive, negative) > len(z.T) // 100
@@ -118,9 +121,16 @@ def crossings(f: Evaluator, joint: Program, z: Floats, x: Floats) -> list[Crossi
     ]
     rare = np.flatnonzero(~common)
     starts = z[:, np.argmin(np.nan_to_num(np.abs(values[rare]), nan=np.inf), axis=1)]
-    for k, point in zip(rare, _design_points(f, joint, rare, starts).T, strict=True):
-        if np.isfinite(point).all():
-            brackets.append((k, 0.8 * point, 1.25 * point))
+    points = _design_points(f, joint, rare, starts)
+    lost = np.count_nonzero(~np.isfinite(points), axis=0) > 0
+    if not lost.all():
+        ends = [np.diagonal(joint(f.points(share * points[:, ~lost]))[rare[~lost]]) for share in (0.8, 1.25)]
+        lost[~lost] = np.sign(ends[0]) == np.sign(ends[1])
+    brackets += [(k, 0.8 * point, 1.25 * point) for k, point in zip(rare[~lost], points.T[~lost], strict=True)]
+    paths = []
+    for k, (path, crossed) in zip(rare[lost], descents(f, joint, rare[lost], z[:, 0]), strict=True):
+        brackets += [(k, path[:, -2], path[:, -1])] if crossed else []
+        paths += [] if crossed else [path]
     found = []
     for k, near, far in brackets:
         across = (far - near) / (np.linalg.norm(far - near) or 1)
@@ -133,7 +143,39 @@ def crossings(f: Evaluator, joint: Program, z: Floats, x: Floats) -> list[Crossi
             near, far = trial[:, first - 1], trial[:, first]
         if np.linalg.norm(far - near) < 1e-9:
             found.append(Crossing(int(k), near, across, bool(common[k])))
-    return found
+    return found, paths
+
+
+def descents(
+    f: Evaluator, joint: Callable[[Floats], Floats], signals: Integers, typical: Floats
+) -> list[tuple[Floats, bool]]:
+    """For each signal, the scores (N, k) of its steepest way from the centre towards zero, for as long as it falls
+    fast; and whether the last step crossed zero. Unlike Newton's steps, these reach the corners of bounded inputs."""
+    paths = [[0.3 * typical / np.sqrt(f.N)] for _ in signals]
+    last, crossed = np.full(len(signals), np.nan), np.zeros(len(signals), bool)
+    active, nudges = np.arange(len(signals)), 1e-2 * np.eye(f.N, f.N + 1, 1)
+    for _ in range(_STEPS):
+        if not len(active):
+            break
+        z = np.array([paths[k][-1] for k in active]).T
+        values = _around(f, joint, signals[active], z, nudges)
+        with np.errstate(all="ignore"):
+            gradient = (values[:, 1:] - values[:, :1]).T * np.sign(values[:, 0])
+            gradient /= np.abs(gradient).max(axis=0)
+            z -= _STRIDE * gradient / np.linalg.norm(gradient, axis=0)
+            ratio, last[active] = values[:, 0] / last[active], values[:, 0]
+        crossed[active] = ratio < 0
+        falling = ~(ratio < 0) & ~(ratio > 0.9) & np.isfinite(z).all(axis=0)
+        active = active[falling]
+        for k, point in zip(active, z.T[falling], strict=True):
+            paths[k].append(point)
+    return [(np.array(path).T, bool(done)) for path, done in zip(paths, crossed, strict=True)]
+
+
+def _around(f: Evaluator, joint: Callable[[Floats], Floats], signals: Integers, z: Floats, nudges: Floats) -> Floats:
+    """Each signal at its own column of `z` plus every nudge, with shape (signals, nudges)."""
+    values = joint(f.points((z[:, :, None] + nudges[:, None, :]).reshape(f.N, -1)))
+    return values.reshape(len(values), len(signals), -1)[signals, np.arange(len(signals))]
 
 
 def _design_points(f: Evaluator, joint: Program, signals: Integers, z: Floats) -> Floats:
@@ -143,8 +185,7 @@ def _design_points(f: Evaluator, joint: Program, signals: Integers, z: Floats) -
     for _ in range(40):
         if not len(active):
             break
-        values = joint(f.points((z[:, active, None] + nudges[:, None, :]).reshape(f.N, -1)))
-        values = values.reshape(len(values), len(active), -1)[signals[active], np.arange(len(active))]
+        values = _around(f, joint, signals[active], z[:, active], nudges)
         with np.errstate(all="ignore"):
             gradient = (values[:, 1:] - values[:, :1]).T / 1e-4
             target = gradient * ((gradient * z[:, active]).sum(axis=0) - values[:, 0]) / np.square(gradient).sum(axis=0)

@@ -109,7 +109,7 @@ def approximations(f: Evaluator, found: Survey, signals: Signals | None, rng: np
         train.negligible = max(train.negligible, 1e-4 * min(error, 1.0) ** 2)
         scale = train.std if error < 0.5 and train.std > 0 else scale
         final = error < max(_GOAL if f.count < _MANY else _LESSER_GOAL, 30 * found.noise / scale)
-        unseen = scan.unseen if scan and branched else 0.0
+        unseen = scan.unseen(diagonal=not signals or any(signals.branching)) if scan and branched else 0.0
         yield LowRank("tensor train", train.mean, train.std, train, error, unresolved, final, unseen)
         goal = _GOAL if error < 10 * goal else goal
         growing = any(full and len(p.T) < MAX_RANK for full, p in zip(cross.saturated, cross.pivots, strict=True))

@@ -191,6 +191,8 @@ class _Refinement:
             return float(marks[np.argsort(np.abs(marks))[0]] if len(marks) < 4 else marks[len(marks) // 2])
         if panel.is_whole:
             return 0.0
+        if self._is_noise(reading):
+            return None
         slopes = np.diff(reading.values[:, np.argmax(reading.errors)]) / np.diff(nodes)
         bends = np.nan_to_num(np.abs(np.diff(slopes)))
         low, high = panel.family.support
@@ -240,4 +242,20 @@ class _Refinement:
             name, end = list(self.f.inputs)[self.i], self.marginal.support[int(score > 0)]
             place = end if is_tail else float(self.marginal.at(np.array([score]))[0])
             where = f"near {self.f.place(self.i, place)}" if np.isfinite(place) else f"in the tail of {name}"
-            raise self.f.infinite_variance(where)
+            noise, values = self._formula_error(reading)
+            lost = np.mean(noise > 0.2 * np.abs(values)) > 0.2
+            raise self.f.lost_digits(where) if lost else self.f.infinite_variance(where)
+
+    def _formula_error(self, reading: _Reading) -> tuple[Floats, Floats]:
+        """The round-off within a text at the nodes of the panel's worst line, and that line's values."""
+        line = int(np.argmax(reading.errors))
+        x = np.tile(self.lines.anchors[:, line, None], len(reading.values))
+        x[self.i] = self.f.inside(self.marginal.value(reading.panel.rule(len(reading.values)).nodes), self.i)
+        return self.f.round_off(x), reading.values[:, line]
+
+    def _is_noise(self, reading: _Reading) -> bool:
+        """Whether lost digits explain what is unresolved on a deep panel, so that splitting it would gain nothing."""
+        if reading.depth < 4 or not self.f.rounding:
+            return False
+        noise = np.quantile(self._formula_error(reading)[0], 0.75)
+        return bool(reading.errors.max() < reading.panel.mass * (10 * noise) ** 2)

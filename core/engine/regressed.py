@@ -93,5 +93,5 @@ def confirmed(f: Evaluator, fitted: Estimate, mean: float, variance: float, rng:
     coefficients = np.where(contradicted, sums / size, terms.coefficients)
     explained = float(coefficients @ coefficients)
     unexplained = max(1 - explained, fitted.unexplained)
-    checked = Terms(terms.degrees, coefficients * np.sqrt((1 - unexplained) / explained))
+    checked = Terms(terms.degrees, coefficients * np.sqrt((1 - unexplained) / (explained or 1)))
     return replace(fitted, expansion=checked, unexplained=unexplained, noise_floor=regression_floor(unexplained))

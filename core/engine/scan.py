@@ -34,15 +34,17 @@ class Scan:
         self._spread = float(np.linalg.norm(self._deviations)) or 1.0
         self._suspects, self._passed_at = np.arange(0), np.inf
 
-    @property
-    def unseen(self) -> float:
+    def unseen(self, diagonal: bool) -> float:
         """The share of the variance in branches that the points may all have missed.
 
         Once they have caught the train missing one, the next may be as large, or what a few points would hold.
+        A `diagonal` branch, decided by several inputs together, has too many cases for all to be met.
         """
         if self._exhaustive:
             return 0.0
         few_points = 6 * float(np.sum((self._deviations / self._spread) ** 4))
+        if diagonal:
+            return max(20 / len(self._y), few_points)
         return max(4 / len(self._y), min(few_points, 3 * (self._last_miss / self._spread) ** 2))
 
     def check(self, cross: Cross, expected: float) -> tuple[float, Floats]:

@@ -11,9 +11,10 @@ from ..arrays import Floats
 from ..inputs.families import Levels
 from ..language.program import Program
 from ..language.signals import Signals
-from .evaluator import NEGLIGIBLE_SCORE, Evaluator
-from .landmarks import crossings, landmarks
+from .evaluator import Evaluator
+from .landmarks import crossings, descents, landmarks
 from .mixture import Cells, Spot, draw
+from .poles import corner_spots, pole_across, pole_at
 
 _EIGHTH_DIFFERENCE = np.array([(-1) ** k * comb(8, k) for k in range(9)]) / np.sqrt(comb(16, 8))
 
@@ -52,18 +53,21 @@ def survey(f: Evaluator, signals: Signals | None, z: Floats, y: Floats, rng: np.
     N, defined = f.N, y[np.isfinite(y)]
     f.centre = float(np.sort(defined)[len(defined) // 2])
     marks = landmarks(f, signals.single, signals.owners) if signals else [np.empty(0)] * N
-    switches = crossings(f, signals.joint, z, f.points(z)) if signals and signals.joint else []
-    rare = [c.point for c in switches if not _is_pole(f, c.point, c.across) and not c.common]
+    bulk = _deviation(defined - f.centre, np.ones(len(defined)))
+    switches, paths = crossings(f, signals.joint, z, f.points(z)) if signals and signals.joint else ([], [])
+    if not signals and np.isinf(f.budget):
+        paths = _climbs(f, z[:, 0], bulk)
+    rare = [c.point for c in switches if not pole_across(f, c.point, c.across, bulk) and not c.common]
     hot = _hot_points(f, lambda x: f(x)[None] + f.centre, z[:, 0])
     if signals and signals.products:
         hot += _hot_points(f, signals.products, z[:, 0])
     cuts = [_cuts(marginal.family, row) for marginal, row in zip(f.marginals, marks, strict=True)]
     gates = [spot for gate in (signals.gates if signals else ()) if (spot := _opening(f, gate, cuts, z))]
     spots = [Spot(point, np.ones(N)) for point in hot + rare] + gates
+    spots += [spot for path in paths if len(path.T) > 3 for spot in corner_spots(f, path, bulk)]
 
     wider, weights = draw(rng, N, 256, spots, cuts)
     values = f(f.points(wider))
-    bulk = _deviation(defined - f.centre, np.ones(len(defined)))
     spread = max(_deviation(values, weights), bulk)
     narrow, height = _narrow_features(f, marks, [c.point for c in switches], spread, rng)
     f.unit = max(spread, 1e-30 * height) or abs(f.centre) or 1.0
@@ -72,7 +76,8 @@ def survey(f: Evaluator, signals: Signals | None, z: Floats, y: Floats, rng: np.
 
     chosen = [z[:, 1:4], *(point[:, None] + 0.5 * rng.standard_normal((N, 1)) for point in hot)]
     anchors = [twins(rng, np.hstack(chosen)), *(twins(rng, 1.1 * point[:, None]) for point in rare)]
-    anchors += [twins(rng, point[:, None], 1e-4) for point, _ in narrow]
+    # On a line straight through a pole, y has no variance even where it has one in all.
+    anchors += [twins(rng, point[:, None], 1e-4) for point, _ in narrow if not pole_at(f, point, spread / f.unit)]
     anchors += [twins(rng, gate.centre[:, None], 1e-9) for gate in gates]
     smooth = signals is not None and not any(
         signals.branching[c.signal] and np.linalg.norm(c.point) < 7 for c in switches
@@ -119,21 +124,13 @@ def _noise(f: Evaluator, z: Floats, rng: np.random.Generator) -> float:
     return max(1.5 * float(np.median(np.abs(values @ _EIGHTH_DIFFERENCE))), np.spacing(abs(f.centre)) / f.unit / 3)
 
 
-def _is_pole(f: Evaluator, point: Floats, across: Floats) -> bool:
-    """Whether y grows too fast towards this point to have a variance. A likely pole is refused."""
-    distances = np.array([1e-5, 1e-10, -1e-5, -1e-10])
-    x = f.points(point[:, None] + across[:, None] * distances)
-    far, near = np.abs(f(x)).reshape(2, 2).T
-    if not (near > 1e5**0.49 * far)[far > 0].any():
-        return False
-    where = f"near {f.describe(x[:, 1], np.flatnonzero(np.abs(across) > 1e-3))}"
-    if np.linalg.norm(point) < NEGLIGIBLE_SCORE:
-        raise f.infinite_variance(where)
-    f.notes["joint pole"] = (
-        f"{f.output} grows without bound {where}, so strictly it has no finite variance. "
-        "That has a probability under 1e-8, and is trimmed."
-    )
-    return True
+def _climbs(f: Evaluator, typical: Floats, scale: float) -> list[Floats]:
+    """With no text to read, the paths on which y itself rises, and falls, most steeply."""
+
+    def remoteness(x: Floats) -> Floats:
+        return np.exp(np.outer([-1, 1], np.arcsinh(f(x) / (scale or 1))))
+
+    return [path for path, _ in descents(f, remoteness, np.arange(2), typical)]
 
 
 def _hot_points(f: Evaluator, signal: Callable[[Floats], Floats], base: Floats) -> list[Floats]:

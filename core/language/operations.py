@@ -77,6 +77,8 @@ SWITCHES = {"<", "<=", ">", ">=", "min", "max"}
 """Operations that change branch where two arguments cross."""
 ON_OFF = SWITCHES | {"==", "!=", "floor", "ceil", "round", "sign"}
 """Operations that can be zero over a whole region."""
+DECISIONS = (ON_OFF - {"min", "max"}) | {"mod", "and", "or", "not"}
+"""Operations whose value can turn on the last digit of an argument."""
 BRANCHES = ON_OFF | {"abs", "mod", "where", "and", "or", "not"}
 """Operations whose value in one region says nothing of another."""
 ZERO_SWITCHES = {"abs", "sign", "sqrt", "log", "log10", "log2", "power", "/"}

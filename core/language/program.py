@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .operations import OPERATIONS
+from .operations import DECISIONS, OPERATIONS
 
 _CHUNK = 1 << 17
 
@@ -111,6 +111,7 @@ class Program:
             self.size += len(members)
         self._outputs = _rows([row[step] for step in outputs])
         self._count = len(outputs)
+        self._deciding = np.array([row[s] for s in ancestry(s for s in steps if s.operation in DECISIONS)], np.intp)
         self.cost = N + sum(len(step.arguments) for step in steps) / 2
         """About the number of arithmetic operations for one point."""
 
@@ -127,7 +128,17 @@ class Program:
         """The first output alone."""
         return self(x)[0]
 
-    def _run(self, x: Floats) -> Floats:
+    def round_off(self, x: Floats) -> Floats:
+        """About how far rounding moves the first output at each of a few points; 0 where that cannot be told.
+
+        Each step is run again with its last digit changed at random, as in Vignes' stochastic arithmetic.
+        """
+        factors = 1 + np.finfo(float).eps * np.random.default_rng(0).integers(-1, 2, (self.size, x.shape[1]))
+        factors[self._deciding] = 1
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(np.abs(self._run(x, factors)[0] - self._run(x)[0]), posinf=0) / 2
+
+    def _run(self, x: Floats, factors: Floats | None = None) -> Floats:
         memory = np.empty((self.size, x.shape[1]))
         memory[: len(x)] = x
         for batch in self._batches:
@@ -139,6 +150,8 @@ class Program:
                 operation.reduce(arguments[0].reshape(len(out), -1, x.shape[1]), axis=1, out=out)
             else:
                 operation(*arguments, out=out)
+            if factors is not None:
+                out *= factors[batch.rows]
         return memory[self._outputs]
 
 

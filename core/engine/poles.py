@@ -1,0 +1,72 @@
+"""Where several inputs together make y grow without bound: across a surface, at a point, or into a corner.
+
+Near a pole in d dimensions, y has a variance if it grows more slowly than the distance to the power -d/2.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from .evaluator import NEGLIGIBLE_SCORE, Evaluator
+from .mixture import Spot
+
+_CLOSER = 100.0 ** -np.arange(4)
+_CRITICAL = 0.49
+
+
+def _growth(f: Evaluator, point: Floats, offset: Floats, spread: float) -> float:
+    """The power of 1/distance by which y grows from `point + offset` towards `point`.
+
+    Differences cancel a smooth background. A jump makes only one of them large, and so does not count.
+    """
+    steps = np.abs(np.diff(f(f.points(point[:, None] + offset[:, None] * _CLOSER))))
+    if not steps.all() or steps[-1] < 1e-3 * spread:
+        return 0.0
+    return float(np.diff(np.log(steps)).min() / np.log(100))
+
+
+def _refuse_or_trim(f: Evaluator, point: Floats, involved: Floats) -> None:
+    where = "near " + " and ".join(f.place(i, f.points(point[:, None])[i, 0]) for i in np.flatnonzero(involved)[:4])
+    where += ", among others" * bool(np.count_nonzero(involved) > 4)
+    if np.linalg.norm(point * (involved != 0)) < NEGLIGIBLE_SCORE:
+        raise f.infinite_variance(where)
+    f.notes["joint pole"] = (
+        f"{f.output} grows without bound {where}, so strictly it has no finite variance. "
+        "That has a probability under 1e-8, and is trimmed."
+    )
+
+
+def pole_across(f: Evaluator, point: Floats, across: Floats, spread: float) -> bool:
+    """Whether a surface through this point is a pole that leaves no variance. A likely one is refused."""
+    found = max(_growth(f, point, side * 1e-4 * across, spread) for side in (1, -1)) > _CRITICAL
+    if found:
+        _refuse_or_trim(f, point, across * (np.abs(across) > 1e-3))
+    return found
+
+
+def pole_at(f: Evaluator, point: Floats, spread: float) -> bool:
+    """Whether y has a pole here that moving any one of several inputs escapes. A likely one that leaves no variance
+    is refused."""
+    offset = 1e-2 * (1 + np.cos(np.arange(f.N)) / 2)
+    power = _growth(f, point, offset, spread)
+    if power < 0.1:
+        return False
+    near = point + offset * _CLOSER[-1]
+    sizes = np.abs(f(f.points(near[:, None] + np.eye(f.N, f.N + 1) * offset[:, None])))
+    involved = 1.0 * (sizes[:-1] < sizes[-1] / 2)
+    if involved.sum() > 1 and power > _CRITICAL * involved.sum():
+        _refuse_or_trim(f, point, involved)
+    return bool(involved.sum() > 1)
+
+
+def corner_spots(f: Evaluator, path: Floats, spread: float) -> list[Spot]:
+    """The places along a path of scores (N, k) where y is large, however unlikely they are.
+
+    1/(a + b + c) on the unit cube has 5e-5 of its variance in a corner of probability 1e-16. If y squared grows as
+    fast as the density falls, the variance is in doubt.
+    """
+    sizes = np.abs(f(f.points(path))) / (spread or 1)
+    with np.errstate(divide="ignore"):
+        shares = 2 * np.log(sizes) - np.square(path).sum(axis=0) / 2
+    if len(sizes) > 8 and sizes[-2] > 1e3 and shares[-2] > shares[-6]:
+        f.doubt_variance()
+    return [Spot(point, np.ones(f.N)) for point in path.T[(sizes > 5) & (shares > np.log(1e-10))][::-2]]
