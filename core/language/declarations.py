@@ -57,8 +57,14 @@ def marginal_of(call: Node, interpreter: Interpreter, warn: Callable[[str], None
         if call.parts[1].labels == ("power",):
             raise call.token.error("N(…) could take a variance or a standard deviation. Write normal(mean, std).")
         warn(f"line {call.token.line}: {named['std']:g} in N(…) is read as a standard deviation, not a variance.")
+    elif name == "normal" and call.labels[1:2] == ("",) and _is_square(call.parts[1]):
+        warn(f"line {call.token.line}: the square, {named['std']:g}, is read as a standard deviation, not a variance.")
     shown = ", ".join(f"{key}={_shown(value)}" for key, value in (named | bounds).items())
     return replace(marginal, description=f"{name}({shown})")
+
+
+def _is_square(node: Node) -> bool:
+    return node.labels == ("power",) and node.parts[1].token.text == "2"
 
 
 def _shown(value: Any) -> str:

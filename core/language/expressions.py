@@ -21,6 +21,13 @@ Vector = dict[int, Value]
 Meaning = Value | Vector
 
 
+def _may_be_axis(token: Token, name: str, parts: tuple[Node, ...], arguments: list[Meaning]) -> bool:
+    """As in np.mean(x, 0) or MATLAB's sum(x, 2). A plain max(x, 0) is item by item in every language."""
+    reduces = name in ("sum", "prod", "mean") or (token.kind == "builtin" and token.text in ("min", "max"))
+    pair = len(parts) == 2 and isinstance(arguments[0], dict)
+    return reduces and pair and arguments[1] in (-1, 0, 1, 2) and not parts[1].free_names()
+
+
 class Interpreter:
     """Turns expressions into steps of `graph`. `scope` holds the user's names, which win over built-in ones."""
 
@@ -200,6 +207,16 @@ class Interpreter:
         if name == "range" and len(parts) in (1, 2):
             return self._counted(token, self.whole(parts[0]) if len(parts) == 2 else 0, self.whole(parts[-1]) - 1)
         arguments = [self.meaning(part) for part in parts]
+        if _may_be_axis(token, name, parts, arguments):
+            if token.kind != "builtin":
+                raise token.error(
+                    f"Is the number after the list an axis, or one more value? Write {name}(x), or {name}([x, 1])."
+                )
+            arguments.pop()
+        if name == "round" and len(arguments) == 2:
+            shift = self._operate(token, "power", 10.0, float(self.whole(parts[1])))
+            shifted = self._operate(token, "*", arguments[0], shift)
+            return self._operate(token, "/", self._operate(token, name, shifted), shift)
         if name in ("min", "max") and len(arguments) == 2:
             return self._operate(token, name, *arguments)
         if name == "len":

@@ -174,18 +174,29 @@ class _Reader:
         statement = self._statements[(random or ends)[-1]]
         meaning = self._meanings[(random or ends)[-1]]
         if isinstance(meaning, dict):
-            raise statement.start.error("The output is a whole list. Pick one item, as in x[1], or use sum.")
+            hint = "Square brackets make a list, so group with round ones." * (len(meaning) == 1)
+            raise statement.start.error(
+                f"The output is a whole list. {hint or 'Pick one item, as in x[1], or use sum.'}"
+            )
         if not isinstance(meaning, Step):
             raise statement.start.error("The output is constant: it uses no input, so it has no variance to decompose.")
         for number in ends:
             other = self._statements[number]
-            if other is statement or (other.targets and number not in random and number < random[-1]):
+            spare = other.targets and number not in random and number < random[-1]
+            if spare and (name := other.targets[0].token.text).lower() in ("pi", "π"):
+                self.warnings.append(f'"{name}" is not used. Other spellings of it keep their built-in value.')
+            if other is statement or spare:
                 continue
             if any(s.start.text == "-" and not s.targets for s in (other, statement)):
                 raise max(other.start, statement.start, key=lambda token: token.line).error(
                     "Does this line carry on from the one above? If so, end that line with the minus sign."
                 )
-            self.warnings.append(f"line {other.start.line} is not used: the output is line {statement.start.line}.")
+            line, output = other.start.line, statement.start.line
+            self.warnings.append(
+                f"line {line} is not used: the output is line {output}."
+                if line != output
+                else f"The statement at column {other.start.column} of line {line} is not used."
+            )
         return statement, meaning
 
 

@@ -1,5 +1,6 @@
 """Tokens to a syntax tree."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -13,6 +14,7 @@ _PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-":
 _NOT, _SIGN = 3, 7
 _KEYWORDS = ("for", "in", "if", "else", "and", "or")
 _CLOSING = {"(": ")", "[": "]"}
+_COMMAS = "Separate the items of a list with commas, as in [1, -2, 3]."
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,19 @@ class Statement:
     start: Token
 
 
+def _between(before: Token, token: Token) -> str:
+    """Advice on two operands that stand side by side."""
+    if token.kind == "superscript":
+        return "Write a power that is not a whole number with ^, as in x^(-1/2)."
+    if before.text == "def":
+        return "Leave out the line with def, and give each default a line of its own, as in k = 3."
+    if before.kind == "number" and re.fullmatch(r"\d{3}(\.\d*)?", token.text):
+        return f"Write a number without spaces: {before.text}{token.text}."
+    fortran = before.kind == "number" and re.fullmatch(r"[dD]\d*", token.text)
+    hint = " For a power of ten, write e, as in 1e-3." if fortran else ""
+    return f'An operator is missing. To multiply, write "{before.typed or before.text}*{token.text}".{hint}'
+
+
 class Parser:
     def __init__(self, tokens: list[Token]) -> None:
         self._tokens = tokens
@@ -78,6 +93,8 @@ class Parser:
             raise self._next.error(f"This is nested more than {MAX_DEPTH} levels deep.")
 
     def _statement(self) -> Statement:
+        if self._next.text == "=":
+            raise self._next.error('Put a name before "=", as in y = …, or leave it out.')
         start, targets = self._next, [self._expression()]
         while self._accept(","):
             targets.append(self._expression())
@@ -111,7 +128,7 @@ class Parser:
             for name, after in pairwise(self._tokens[max(self._position - 3, 0) : self._position + 1]):
                 if ALIASES.get(name.text, name.text) in UNARY.keys() - {"not", "gamma"} and after.text != "(":
                     return name.error(f"Put the argument in brackets: {name.text}(x), or {name.text}(x)^2.")
-            return token.error(f'An operator is missing. To multiply, write "{before.text}*{token.text}".')
+            return token.error(_between(before, token))
         return token.error(f'"{token.typed or token.text}" is not expected here. {hints.get(token.text, "")}'.strip())
 
     def _expression(self) -> Node:
@@ -175,8 +192,19 @@ class Parser:
         if token.text == "(":
             return self._one(self._take())
         if token.text == "[":
-            return Node("list", token, self._items(self._take())[0])
+            return self._list()
         raise self._unexpected()
+
+    def _list(self) -> Node:
+        """In MATLAB [1 -2] has two items, and in Python one."""
+        start, opening = self._position, self._take()
+        items = self._items(opening)[0]
+        if len(items) == 1 and items[0].kind == "chain":
+            inside = self._tokens[start + 1 : self._position]
+            for before, sign, after in zip(inside, inside[1:], inside[2:], strict=False):
+                if sign.text in ("+", "-") and before.column + len(before.text) < sign.column == after.column - 1:
+                    raise sign.error(_COMMAS)
+        return Node("list", opening, items)
 
     def _declaring(self) -> bool:
         return self._tokens[self._position - 2].text == "~"
@@ -199,7 +227,8 @@ class Parser:
             if not self._accept(",") and self._next.text != _CLOSING[opening.text]:
                 if self._next.kind == "end" or self._next.text in ")]~" or self._next.line > opening.line:
                     raise opening.error(f'This "{opening.text}" has no matching "{_CLOSING[opening.text]}".')
-                raise self._unexpected()
+                spaced = self._tokens[self._position - 1].kind == self._next.kind == "number"
+                raise self._next.error(_COMMAS) if spaced and opening.text == "[" else self._unexpected()
         return tuple(items), tuple(labels)
 
     def _range(self, first: Node) -> Node:

@@ -9,11 +9,14 @@ from ..errors import ModelError
 MAX_CHARACTERS = 20_000
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
-_NAME = rf"[^\W\d{_SUPERSCRIPTS}](?:[^\W{_SUPERSCRIPTS}]|[\u0300-\u036f\u0900-\u0dff])*"
+_FRACTIONS = "¼-¾⅐-⅞"
+_NAME = rf"[^\W\d{_SUPERSCRIPTS}{_FRACTIONS}](?:[^\W{_SUPERSCRIPTS}{_FRACTIONS}]|[\u0300-\u036f\u0900-\u0dff])*"
 _PATTERN = re.compile(
     rf"""
       (?P<skip> [^\S\n]+ | [\ufeff\u200b-\u200f\u2060\u00ad]+ | \#.* | (?:\.\.\.|\\)[^\S\n]*\n )
     | (?P<number> (?:[0-9]+(?:_[0-9]{{3}})*(?:\.(?![.*/^])[0-9]*)? | \.[0-9]+) (?:[eE][-+−–]?[0-9]+)? )
+    | (?P<fraction> [{_FRACTIONS}] )
+    | (?P<generator> (?:(?:np\.|numpy\.)?random|(?:scipy\.)?stats|rng)\.{_NAME}\( )
     | (?P<builtin> (?:np|numpy|math|Math|jnp|torch|sp|sympy|(?:scipy\.)?special)\.{_NAME} )
     | (?P<name> {_NAME} )
     | (?P<superscript> [⁻⁺]?[{_SUPERSCRIPTS}]+ )
@@ -35,17 +38,23 @@ _SPELLINGS = {
     **{"≤": "<=", "≥": ">=", ":=": "=", "<-": "=", "∈": "in"},
 }
 _SYMBOLS = {*"+-*/^()[],~=<>;√\n", "..", "<=", ">=", "==", "!=", "and", "or", "in"}
-_PYTHON = re.compile(
-    r"(?m)^[^\S\n]*(?:(?:import (?:numpy|math)|from (?:numpy|math) import)\b.*|def \w+\([\w, ]*\):|return (?! *[=~,]))"
+_WRAPPING = re.compile(
+    r"""(?mx)
+      ^[^\S\n]* (?: (?:import\ (?:numpy|math) | from\ (?:numpy|math)\ import)\b.*
+                  | def\ \w+\([\w,:.\ ]*\)(?:\ ?->\ ?[\w.]+)?: | return\ (?!\ *[=~,])
+                  | function\ (?:\w+\ ?=\ ?)?\w+\([\w,\ ]*\) )
+    | (?<==)\ ? (?: lambda\ \w[\w,\ ]{0,200}: | @\([\w,\ ]{0,200}\) )
+    """
 )
-"""What surrounds a formula pasted from Python. A function's parameters only restate the inputs."""
+"""What surrounds a formula pasted from Python or MATLAB. A function's parameters only restate the inputs."""
+_MATLAB_START, _MATLAB_END = re.compile(r"(?m)^function \w"), re.compile(r"(?m)^end(?:function)?;? *$")
 _HINTS = {
     ".": "Attributes are not part of the model language.",
     "{": "Use round brackets.",
     "\\": "Write a plain formula and not LaTeX, as in sin(x)/2.",
     "?": "Write where(condition, a, b).",
     "!": "Write not for a negation, and gamma(n + 1) for a factorial.",
-    "@": "Write dot(a, b) for a scalar product, and a function as y = ….",
+    "@": "Write dot(a, b) for a scalar product.",
     "±": "Write normal(mean, std) or uniform(low, high).",
 }
 _UNFINISHED = {*"+-*/^,=~", "and", "or"}
@@ -70,7 +79,9 @@ def tokenize(text: str) -> list[Token]:
     """The tokens, with an `end` after every statement."""
     if len(text) > MAX_CHARACTERS:
         raise ModelError(f"The model has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.", 1, 1)
-    text = _PYTHON.sub(lambda found: " " * len(found[0]), re.sub("\r\n|[\r\u2028\u2029\x85]", "\n", text))
+    text = re.sub("\r\n|[\r\u2028\u2029\x85]", "\n", text)
+    text = _MATLAB_END.sub("", text) if _MATLAB_START.search(text) else text
+    text = _WRAPPING.sub(lambda found: " " * len(found[0]), text)
     tokens: list[Token] = []
     line, line_start, depth = 1, 0, 0
     for match in _PATTERN.finditer(text):
@@ -103,6 +114,13 @@ def _closes_on_its_line(text: str, start: int, depth: int) -> bool:
 
 
 def _respelled(token: Token) -> Token:
+    if token.kind == "fraction":
+        return Token("number", repr(unicodedata.numeric(token.text)), token.line, token.column, token.text)
+    if token.kind == "generator":
+        raise token.error(
+            f"Libraries disagree on what the numbers in {token.text}…) mean. Declare the input like this: "
+            "x ~ normal(mean, std), or x ~ uniform(low, high)."
+        )
     text = unicodedata.normalize("NFKC", _SPELLINGS.get(token.text, token.text))
     if token.kind == "builtin":
         text = text.rpartition(".")[2]
