@@ -17,6 +17,7 @@ MAX_BYTES = 50 * 2**20
 _MAX_UNPACKED = 5 * MAX_BYTES
 """A workbook's XML takes about five times the room of the same cells as text."""
 _SEPARATORS = "\t;|, "
+_UNCOMPUTED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,11 @@ def _from_workbook(data: bytes, name: str, max_columns: int) -> Cells:
 
     sheets: dict[str, Cells] = {}
     try:
-        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()) > _MAX_UNPACKED:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED:
             raise ModelError(f"{name} unpacks to more than a table of {MAX_BYTES // 2**20} MB, which is the limit.")
+        parts = [part for part in archive.namelist() if part.startswith("xl/worksheets/")]
+        uncomputed = sum(len(_UNCOMPUTED.findall(archive.read(part))) for part in parts)
         with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             for sheet in book.worksheets:
@@ -128,7 +132,12 @@ def _from_workbook(data: bytes, name: str, max_columns: int) -> Cells:
         return Cells([], [], None)
     best = max(filled, key=lambda title: sum(map(len, sheets[title].rows)))
     others = listed([f'"{title}"' for title in filled if title != best])
-    notes = (f'The largest sheet, "{best}", was read, and not {others}.',) if others else ()
+    notes: tuple[str, ...] = (f'The largest sheet, "{best}", was read, and not {others}.',) if others else ()
+    if uncomputed:
+        advice = f"{name} has {uncomputed:,} formulas with no saved value. Open it in a spreadsheet and save it again."
+        if len(filled) == 1 and 2 * uncomputed > len(sheets[best].rows):
+            raise ModelError(advice)
+        notes += (advice,)
     return Cells(sheets[best].rows, sheets[best].lines, None, notes)
 
 

@@ -18,6 +18,7 @@ _SUMMARY = re.compile(
     r"|std?\.? ?(dev)?\.?|sd|standard deviation|variance):?",
     re.IGNORECASE,
 )
+_QUARTILES = ("25%", "50%", "75%")
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,11 @@ def lay_out(cells: Cells) -> Layout:
     if not kept:
         raise ModelError("The table has names but no runs.")
     if header is not None:
-        titles = _aligned(titles, [rows[k] for k in kept], [lines[k] for k in kept], cells.separator)
+        runs = [rows[k] for k in kept]
+        if _has_row_names(titles, runs, cells.separator):
+            titles = ["", *titles]
+            notes.append("The header is one name short, so the first column is taken for row names, as R writes them.")
+        _check_alignment(titles, runs, [lines[k] for k in kept], cells.separator)
     skipped = sorted({*range(len(rows))} - {*kept, header})
     if skipped:
         shown = listed([f'{lines[k]} ("{next(filter(None, rows[k]))[:30]}")' for k in skipped], 4)
@@ -118,11 +123,23 @@ def _uncommented(header: list[str], separator: str | None) -> list[str]:
     return [re.sub(r"^(#|% ) ?(?=\w)", "", header[0]), *header[1:]]
 
 
-def _aligned(titles: list[str], rows: list[list[str]], lines: list[int], separator: str | None) -> list[str]:
+def _has_row_names(titles: list[str], rows: list[list[str]], separator: str | None) -> bool:
+    """R gives its row names no cell in the header. Between commas or spaces, a split number looks much the same."""
+    if len(rows) < 2 or max(map(len, rows)) != len(titles) + 1 or separator is None:
+        return False
+    firsts = [row[0] for row in rows]
+    if 2 * sum(len(row) > len(titles) for row in rows) < len(rows) or len(set(firsts)) < len(firsts):
+        return False
+    numbered = firsts == [*map(str, range(1, len(rows) + 1))] or (separator not in ", " and "".join(firsts).isdigit())
+    return numbered or not any(map(is_number, firsts))
+
+
+def _check_alignment(titles: list[str], rows: list[list[str]], lines: list[int], separator: str | None) -> None:
     """A row longer than the header has shifted, and every number after the shift would go to the wrong column."""
-    if len(rows) > 1 and all(len(row) == len(titles) + 1 and row[0] == str(k) for k, row in enumerate(rows, 1)):
-        return ["", *titles]  # R gives its row numbers no cell in the header.
+    named = {title for title in titles if title and not is_number(title)}
     for row, line in zip(rows, lines, strict=True):
+        if len(named) > 1 and row[-1] in named and named <= set(row):
+            raise ModelError("The names are repeated here in another order. Put all runs under one row of names.", line)
         if len(row) > len(titles) and separator in (",", " "):
             cause = "A comma inside a number or a text" if separator == "," else "A space inside a cell"
             raise ModelError(
@@ -134,7 +151,6 @@ def _aligned(titles: list[str], rows: list[list[str]], lines: list[int], separat
         raise ModelError(
             "There are more names than columns. Put names with spaces in quotes, or use tabs between cells."
         )
-    return titles
 
 
 def _end(rows: list[list[str]], start: int) -> int:
@@ -145,7 +161,9 @@ def _end(rows: list[list[str]], start: int) -> int:
         remark = sum(map(bool, rows[end - 1])) == 1 and not is_number(label) and not is_missing(label)
         # "max" may be one level of an input, and then it also stands further up.
         summary = _SUMMARY.fullmatch(label) and sum(row[place : place + 1] == [label] for row in rows) == 1
-        if not (summary or remark or _is_comment(rows[end - 1])):
+        # pandas' describe() lists three quartiles under "min".
+        quartile = label in _QUARTILES and any(row[0] == "min" for row in rows[max(end - 4, 0) : end])
+        if not (summary or quartile or remark or _is_comment(rows[end - 1])):
             break
         end -= 1
     return end

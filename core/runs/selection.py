@@ -15,6 +15,7 @@ from ..inputs.families import Levels
 from ..inputs.marginal import MAX_INPUTS, Marginal
 from ..truncation import BEYOND
 from .empirical import distance, estimated
+from .failures import failed_by_status, failure_codes
 from .relatives import find_relatives
 from .table import Runs
 
@@ -164,6 +165,18 @@ def _completed(runs: Runs, names: Sequence[str], warnings: list[str]) -> Mask:
             f"Dropped {failed.sum():,} of {runs.rows:,} rows as failed runs, with no number in {where}.{lines} "
             "If runs fail in one region of the inputs, the result says little about that region."
         )
+    marked = {
+        f"{code:g} in {name}, taken as a code for no value": runs.columns[name].values == code
+        for name in names
+        for code in failure_codes(runs.columns[name].values)
+    }
+    for name, column in runs.columns.items():
+        if name not in names and (rows := failed_by_status(column)) is not None:
+            marked[f"a failure in {name}"] = rows
+    for sign, rows in marked.items():
+        if count := np.count_nonzero(rows & ~failed):
+            warnings.append(f"Dropped {count:,} of {runs.rows:,} rows as failed runs, with {sign}.")
+            failed |= rows
     return ~failed
 
 
@@ -217,8 +230,9 @@ def _within_reach(name: str, marginal: Marginal, values: Floats, kept: Mask, war
         )
     elif differs > 2.3:  # By chance, 5 columns in 100,000.
         warnings.append(
-            f"The runs of {name} do not follow its declared distribution: {span}, with mean {seen.mean():.4g} where "
-            f"{mean:.4g} is declared. The indices are for the declared one, which validation here does not test."
+            f"The runs of {name} do not follow its declared distribution: {span} in {len(np.unique(seen)):,} values, "
+            f"with mean {seen.mean():.4g} and standard deviation {seen.std():.4g} where {mean:.4g} and {std:.4g} are "
+            "declared. The indices are for the declared one, which validation here does not test."
         )
     usable = kept.copy()
     usable[kept] = ~unusable

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, listed
 from ..inputs.marginal import MAX_INPUTS
 from ..truncation import BEYOND
 from .cells import MAX_BYTES, read_cells
 from .columns import Column, read_columns
+from .failures import failed_by_status
 from .layout import lay_out
+from .statistics import rows_of_statistics
 
 __all__ = ["MAX_BYTES", "Runs", "as_runs", "read_table"]
 
@@ -85,7 +87,11 @@ def read_table(data: bytes | str, filename: str = "") -> Runs:
     cells = read_cells(data, filename, _MAX_COLUMNS)
     layout = lay_out(cells)
     columns, notes = read_columns(layout.names, layout.columns, layout.lines, cells.separator)
-    return Runs(columns, (*cells.notes, *layout.notes, *notes), tuple(layout.lines))
+    end = len(layout.lines) - rows_of_statistics([column.values for column in columns.values() if not column.levels])
+    if skipped := layout.lines[end:]:
+        notes.append(f"Statistics of the rows above them are not runs. Lines skipped: {listed([*map(str, skipped)])}.")
+    columns = {name: replace(column, values=column.values[:end]) for name, column in columns.items()}
+    return Runs(columns, (*cells.notes, *layout.notes, *notes), tuple(layout.lines[:end]))
 
 
 def as_runs(table: Runs | Mapping[str, Any]) -> Runs:
@@ -124,10 +130,14 @@ def _why_no_input(name: str, column: Column) -> str:
         return "it is empty"
     if len(levels) == 1:
         return "it never varies"
+    if failed_by_status(column) is not None:
+        return "it tells which runs failed"
     if column.levels:
         if len(levels) > min(BEYOND, max(len(known) / 2, 3)):
             return "it holds labels, dates or remarks"
         return "it is mostly empty" if 2 * len(known) < len(column.values) else ""
+    if 4 * len(known) < len(column.values) and not _OUTPUT.match(name):
+        return "it is mostly empty"
     if len(known) < 5 or not np.array_equal(levels, levels.round()) or 2 * len(levels) < len(known):
         return ""
     counts_up = np.mean(np.abs(np.diff(known)) == 1) > 0.7

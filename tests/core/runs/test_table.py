@@ -162,3 +162,42 @@ def test_any_text_ends_in_a_table_or_a_message(text):
     else:
         assert all(len(column.values) == runs.rows > 0 for column in runs.columns.values())
         assert runs.suggested_output in runs.names
+
+
+RUNS = pd.DataFrame(np.random.default_rng(0).uniform(1, 5, (40, 3)).round(4), columns=["a", "b", "y"])
+BELOW = [RUNS.mean().tolist(), RUNS.std().tolist(), RUNS.max().tolist()]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        pd.concat([RUNS, RUNS.describe()]).to_csv(),
+        workbook([[*RUNS], *RUNS.to_numpy().tolist(), [], *BELOW]),
+        RUNS.to_csv(index=False) + ",".join(f"{mean:.2f}" for mean in RUNS.mean()),
+        RUNS.to_csv(index=False) + f",{RUNS.b.sum()},{RUNS.y.sum()}",
+        RUNS.set_axis(range(7, 127, 3)).to_csv(sep="\t", index_label=False),
+        RUNS.set_axis([f"car {k}" for k in range(40)]).to_csv(index_label=False),
+    ],
+    ids=["describe", "statistics", "rounded means", "some sums", "row numbers from R", "row names from R"],
+)
+def test_what_surrounds_the_runs_changes_none_of_them(data):
+    runs = read_table(data)
+    assert np.array_equal([runs.columns[name].values for name in RUNS], RUNS.T)
+    assert runs.notes
+
+
+def test_a_last_run_is_not_taken_for_a_statistic():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        values = rng.random((30, 3)) if seed % 2 else rng.integers(0, 2, (30, 3))
+        assert read_table(pd.DataFrame(values, columns=[*"aby"]).to_csv(index=False)).rows == 30
+
+
+def test_names_repeated_in_another_order_are_refused():
+    with pytest.raises(ModelError, match=r"line 42: .*another order"):
+        read_table(RUNS.to_csv(index=False) + RUNS[["b", "a", "y"]].to_csv(index=False))
+
+
+def test_formulas_that_were_never_computed_are_named():
+    with pytest.raises(ModelError, match="9 formulas with no saved value"):
+        read_table(workbook([["a", "b", "y"], *([k, k * k, f"=A{k}+B{k}"] for k in range(2, 11))]))
