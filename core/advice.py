@@ -55,7 +55,7 @@ def advise(
     least = spectrum.errors[BEYOND if pce is None else MAX_ORDER, MAX_ORDER]
     shortfall = (
         f"A target of {target:.3g} is unreachable by any {missed} up to order {MAX_ORDER}: "
-        f"the least error is {least:.2e}."
+        f"the least error is {least:.3g}."
     )
     return Advice(pdd, pce, best, None if best is None else target, shortfall if missed else None)
 

@@ -15,6 +15,7 @@ from .estimate import Estimate
 from .evaluator import Evaluator, Exhausted
 from .lowrank import LowRank, approximations
 from .precision import hidden_error
+from .projected import projected
 from .refinement import MovingKink
 from .regressed import confirmed, regressed
 from .sampling import Sampled, sample
@@ -169,13 +170,7 @@ def _fallback(f: Evaluator, factored: Estimate | None, sampled: Sampled | None, 
             f.line,
             1,
         )
-    if factored and sampled and factored.noise_floor < 1e-2:
-        coefficients = factored
-    else:
-        size = int(min(f.budget - f.count, 4096, max(2e8 // f.cost, 256)))
-        coefficients = regressed(f, size, rng, varies=bool(sampled or factored))[0]
-        if sampled and f.explain is None:
-            coefficients = confirmed(f, coefficients, sampled.mean, sampled.variance, rng)
+    coefficients = _coefficients(f, factored, sampled, rng)
     if sampled is None:
         return min(coefficients, factored or coefficients, key=lambda estimate: estimate.accuracy)
     cause = "a kink, a jump or detail across several inputs" if f.N > 1 else "detail that is too fine for a grid"
@@ -192,3 +187,19 @@ def _fallback(f: Evaluator, factored: Estimate | None, sampled: Sampled | None, 
         accuracy=sampled.accuracy,
         shapley_accuracy=sampled.shapley_accuracy,
     )
+
+
+def _coefficients(
+    f: Evaluator, factored: Estimate | None, sampled: Sampled | None, rng: np.random.Generator
+) -> Estimate:
+    """From a train that nearly fitted, a full grid, or a regression, which wins where polynomials converge fast."""
+    if factored and sampled and factored.noise_floor < 1e-2:
+        return factored
+    gridded = projected(f, sampled) if sampled else None
+    if gridded and 2 * gridded.unexplained > gridded.noise_floor:
+        return gridded
+    size = int(min(f.budget - f.count, 4096, max(2e8 // f.cost, 256)))
+    fitted = regressed(f, size, rng, varies=bool(sampled or factored))[0]
+    if sampled and f.explain is None:
+        fitted = confirmed(f, fitted, sampled.mean, sampled.variance, rng)
+    return min(fitted, gridded or fitted, key=lambda estimate: estimate.noise_floor)

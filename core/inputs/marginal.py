@@ -120,5 +120,6 @@ def stratified_scores(rng: np.random.Generator, N: int, size: int) -> Floats:
 def basis_notes(inputs: Mapping[str, Marginal]) -> list[str]:
     """What a reader must know about the polynomials of these inputs."""
     names = [name for name, marginal in inputs.items() if marginal.logarithmic]
-    reason = "Those in so heavy-tailed an input itself would miss some functions. The indices are the same either way."
-    return [f"The polynomials are in the logarithm of {listed(names)}. {reason}"] if names else []
+    return [f"The polynomials are in the logarithm of {listed(names)}, to suit a heavy tail. No index changes."] * bool(
+        names
+    )

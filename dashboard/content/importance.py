@@ -27,6 +27,7 @@ def summary(subject: Decomposition | Fit) -> Html:
     for i in map(names.index, result.indices["input"]):
         std = inputs["std"][i]
         spread = f"mean {formats.mean_beside(inputs['mean'][i], std)}, std {formats.number(std)}"
+        spread = "" if inputs["discrete"][i] and "label" in result.polynomials(names[i]) else spread
         row = [
             input_button(names[i]),
             tag("span.understood", tag("span", inputs["distribution"][i]), " ", tag("span", spread)),

@@ -133,3 +133,24 @@ def test_a_jump_puts_no_variance_into_orders_that_lack_it():
     squares = (stats.norm.pdf(level) * special.eval_hermitenorm(orders - 1, level)) ** 2 / special.factorial(orders)
     excess = result.spectrum().shares.sum(axis=0)[1:41] - squares / (stats.norm.sf(level) * stats.norm.cdf(level))
     assert excess.max() < 0.015 and abs(excess[:3]).max() < 0.015
+
+
+@pytest.mark.parametrize("weights", [[1, -1], [1, -1, 0.2], [0.5, 2, 1]])
+@pytest.mark.parametrize("shape", ["{} > 0.7", "max({} - 0.7, 0)"])
+def test_a_step_or_a_kink_across_few_inputs_has_the_errors_of_one_along_a_single_input(shape, weights):
+    ridge = " + ".join(f"{w}*x[{i}]" for i, w in enumerate(weights, 1))
+    result = decompose(f"x[1..{len(weights)}] ~ normal(0, 1); {shape.format(ridge)}")
+    level, orders = 0.7 / np.linalg.norm(weights), np.arange(1, 41)
+    density, chance = stats.norm.pdf(level), stats.norm.sf(level)
+    moments, variance = density * special.eval_hermitenorm(orders - 1, level), chance * (1 - chance)
+    if "max" in shape:
+        moments = np.append(chance, moments[:-1])
+        variance = (1 + level**2) * chance - level * density - (density - level * chance) ** 2
+    errors = 1 - np.cumsum(moments**2 / special.factorial(orders)) / variance
+    assert np.abs(result.spectrum().errors[-1, 1:41] - errors).max() < result.noise_floor / 2 < 0.02
+
+
+def test_a_step_between_levels_and_a_continuous_input():
+    result = decompose("a, b ~ uniform(-1, 1); k ~ discrete([-1, 1]); k*a > b")
+    assert result.spectrum().cut(None, 1).relative_error == pytest.approx(1 - 1 / 3, abs=result.noise_floor / 2)
+    assert result.noise_floor < 0.02
