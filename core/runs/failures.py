@@ -1,6 +1,7 @@
 """Failed runs that still hold a number: a status column says so, or the number is a code such as -999."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -17,10 +18,9 @@ _NINES = re.compile(r"-?9{3,}(\.9+)?|-999\.25")
 
 def failed_by_status(column: Column) -> Mask | None:
     """The runs that a status column calls failed, or None if this is no such column."""
-    good = [bool(_SUCCESS.fullmatch(level)) for level in column.levels]
-    if not any(good) or not all(ok or _FAILURE.search(level) for ok, level in zip(good, column.levels, strict=True)):
-        return None
-    return np.isin(column.values, np.flatnonzero(np.logical_not(good)) + 1)
+    levels = [unicodedata.normalize("NFKC", level) for level in column.levels]
+    failures = [code for code, level in enumerate(levels, 1) if _FAILURE.search(level)]
+    return np.isin(column.values, failures) if failures and any(map(_SUCCESS.fullmatch, levels)) else None
 
 
 def failure_codes(values: Floats) -> list[float]:

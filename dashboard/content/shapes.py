@@ -68,9 +68,10 @@ def _component(scenario: Scenario, name: str, basis: Table) -> Chart:
     reach = float(np.ptp(whole)) or float(np.sqrt(result.variance))
     low, high = whole.min() - reach / 5, whole.max() + reach / 5
     shown = np.where((truncated > low - reach) & (truncated < high + reach), truncated, np.nan)
+    fitted = result.method == "sampling" or result.unexplained > 1e-6
     marks = [
         _density(basis, discrete, low, high),
-        *_curve(x, whole, INK, "fitted" if result.unexplained > 1e-6 else "exact", discrete),
+        *_curve(x, whole, INK, "fitted" if fitted else "exact", discrete),
         *_curve(x, shown, RED, f"truncated at m={scenario.m}", discrete, "dashed"),
     ]
     remark = f"The mean of {result.output} given {name}, less its overall mean."

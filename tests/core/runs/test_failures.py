@@ -23,6 +23,7 @@ def fitted(**columns):
         (np.finfo(float).max, {}, "a code for no value"),
         (0, {"status": np.where(FAILED, "failed", "ok")}, "a failure in status"),
         (0, {"status": np.where(FAILED, "not converged", "converged")}, "a failure in status"),
+        (0, {"status": np.where(FAILED, "timed out", np.where(A > 0, "done", "slow"))}, "a failure in status"),
         (np.nan, {"code": np.where(FAILED, np.arange(60) % 4, np.nan)}, "code (it is mostly empty)"),
     ],
 )
