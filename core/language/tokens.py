@@ -47,6 +47,7 @@ _WRAPPING = re.compile(
     """
 )
 """What surrounds a formula pasted from Python or MATLAB. A function's parameters only restate the inputs."""
+_LINE_END = re.compile("\r\n|[\r\u2028\u2029\x85]")
 _MATLAB_START, _MATLAB_END = re.compile(r"(?m)^function \w"), re.compile(r"(?m)^end(?:function)?;? *$")
 _HINTS = {
     ".": "Attributes are not part of the model language.",
@@ -79,7 +80,7 @@ def tokenize(text: str) -> list[Token]:
     """The tokens, with an `end` after every statement."""
     if len(text) > MAX_CHARACTERS:
         raise ModelError(f"The model has {len(text):,} characters, and the limit is {MAX_CHARACTERS:,}.", 1, 1)
-    text = re.sub("\r\n|[\r\u2028\u2029\x85]", "\n", text)
+    text = _LINE_END.sub("\n", text)
     text = _MATLAB_END.sub("", text) if _MATLAB_START.search(text) else text
     text = _WRAPPING.sub(lambda found: " " * len(found[0]), text)
     tokens: list[Token] = []
