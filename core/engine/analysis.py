@@ -11,6 +11,7 @@ from ..decomposition import Decomposition
 from ..errors import ModelError
 from ..inputs.marginal import basis_notes
 from ..language.signals import Signals
+from ..regression import regression_floor
 from .estimate import Estimate
 from .evaluator import Evaluator, Exhausted
 from .lowrank import LowRank, approximations
@@ -196,7 +197,7 @@ def _coefficients(
     if factored and sampled and factored.noise_floor < 1e-2:
         return factored
     gridded = projected(f, sampled) if sampled else None
-    if gridded and 2 * gridded.unexplained > gridded.noise_floor:
+    if gridded and regression_floor(gridded.unexplained) >= gridded.noise_floor:
         return gridded
     size = int(min(f.budget - f.count, 4096, max(2e8 // f.cost, 256)))
     fitted = regressed(f, size, rng, varies=bool(sampled or factored))[0]

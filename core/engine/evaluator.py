@@ -10,6 +10,8 @@ from ..arrays import Floats, Integers, Mask
 from ..errors import ModelError, listed
 from ..inputs.marginal import Marginal, points_at
 
+REACH = 5.5
+"""The farthest score to run. Beyond it a function may be undefined without that being an error."""
 NEGLIGIBLE_SCORE = 5.612
 """The normal score with a probability of 1e-8 beyond it."""
 _INSPECTION = 4200
@@ -47,7 +49,6 @@ class Evaluator:
     """The probability of the region where the function was found undefined."""
     notes: dict[str, str] = field(default_factory=dict)
     """Warnings, by subject."""
-    heavy_tail: bool = False
     importing: float = 0.0
     """Seconds spent on imports, which do not count as analysis."""
     _nearest_failure: float = np.inf
@@ -211,8 +212,11 @@ class Evaluator:
         spread = self.marginals[i].moments[1]
         return f"{list(self.inputs)[i]} = {round(value / spread, 6) * spread + 0:.5g}"
 
+    @property
+    def heavy_tail(self) -> bool:
+        return "heavy" in self.notes
+
     def doubt_variance(self) -> None:
-        self.heavy_tail = True
         self.notes["heavy"] = (
             f"{self.output} has so heavy a tail that its variance may not be finite. Do not trust these figures."
         )

@@ -129,8 +129,10 @@ def crossings(f: Evaluator, joint: Program, z: Floats, x: Floats) -> tuple[list[
     brackets += [(k, 0.8 * point, 1.25 * point) for k, point in zip(rare[~lost], points.T[~lost], strict=True)]
     paths = []
     for k, (path, crossed) in zip(rare[lost], descents(f, joint, rare[lost], z[:, 0]), strict=True):
-        brackets += [(k, path[:, -2], path[:, -1])] if crossed else []
-        paths += [] if crossed else [path]
+        if crossed:
+            brackets.append((k, path[:, -2], path[:, -1]))
+        else:
+            paths.append(path)
     found = []
     for k, near, far in brackets:
         across = (far - near) / (np.linalg.norm(far - near) or 1)

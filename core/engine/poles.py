@@ -5,7 +5,8 @@ Near a pole in d dimensions, y has a variance if it grows more slowly than the d
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
+from ..errors import listed
 from .evaluator import NEGLIGIBLE_SCORE, Evaluator
 from .mixture import Spot
 
@@ -24,10 +25,10 @@ def _growth(f: Evaluator, point: Floats, offset: Floats, spread: float) -> float
     return float(np.diff(np.log(steps)).min() / np.log(100))
 
 
-def _refuse_or_trim(f: Evaluator, point: Floats, involved: Floats) -> None:
-    where = "near " + " and ".join(f.place(i, f.points(point[:, None])[i, 0]) for i in np.flatnonzero(involved)[:4])
-    where += ", among others" * bool(np.count_nonzero(involved) > 4)
-    if np.linalg.norm(point * (involved != 0)) < NEGLIGIBLE_SCORE:
+def _refuse_or_trim(f: Evaluator, point: Floats, involved: Mask) -> None:
+    x = f.points(point[:, None])[:, 0]
+    where = f"near {listed([f.place(i, x[i]) for i in np.flatnonzero(involved).tolist()], 4)}"
+    if np.linalg.norm(point[involved]) < NEGLIGIBLE_SCORE:
         raise f.infinite_variance(where)
     f.notes["joint pole"] = (
         f"{f.output} grows without bound {where}, so strictly it has no finite variance. "
@@ -39,7 +40,7 @@ def pole_across(f: Evaluator, point: Floats, across: Floats, spread: float) -> b
     """Whether a surface through this point is a pole that leaves no variance. A likely one is refused."""
     found = max(_growth(f, point, side * 1e-4 * across, spread) for side in (1, -1)) > _CRITICAL
     if found:
-        _refuse_or_trim(f, point, across * (np.abs(across) > 1e-3))
+        _refuse_or_trim(f, point, np.abs(across) > 1e-3)
     return found
 
 
@@ -52,7 +53,7 @@ def pole_at(f: Evaluator, point: Floats, spread: float) -> bool:
         return False
     near = point + offset * _CLOSER[-1]
     sizes = np.abs(f(f.points(near[:, None] + np.eye(f.N, f.N + 1) * offset[:, None])))
-    involved = 1.0 * (sizes[:-1] < sizes[-1] / 2)
+    involved = sizes[:-1] < sizes[-1] / 2
     if involved.sum() > 1 and power > _CRITICAL * involved.sum():
         _refuse_or_trim(f, point, involved)
     return bool(involved.sum() > 1)

@@ -8,14 +8,13 @@ from ..expansions.terms import Terms
 from ..inputs.marginal import Marginal
 from ..truncation import BEYOND
 from .estimate import Estimate
-from .evaluator import Evaluator
+from .evaluator import REACH, Evaluator
 from .sampling import Sampled
 
 _NODES = {2: 700, 3: 150}
 """For each input, by the number of inputs."""
 _WORK = 3e8
 _MOST_TERMS = 6000
-_REACH = 5.5
 
 
 def projected(f: Evaluator, sampled: Sampled) -> Estimate | None:
@@ -23,9 +22,11 @@ def projected(f: Evaluator, sampled: Sampled) -> Estimate | None:
 
     What lies beyond order 40 is unexplained, but no truncation could keep it, so it does not raise the noise floor.
     """
-    size = _NODES.get(f.N, 0)
-    points = 2 * np.prod([max(size, m.discrete * len(m.basis.points)) for m in f.marginals]) if size else np.inf
-    if f.explain or not points < min(_WORK / (f.cost + 20), f.budget - f.count) or sampled.accuracy > 0.05:
+    if f.N not in _NODES or f.explain or sampled.accuracy > 0.05:
+        return None
+    size = _NODES[f.N]
+    points = 2 * np.prod([max(size, len(m.basis.points)) if m.discrete else size for m in f.marginals])
+    if points >= min(_WORK / (f.cost + 20), f.budget - f.count):
         return None
     fine, coarse = (_coefficients(f, nodes, sampled) for nodes in (size, size * 4 // 5))
     degrees = np.indices(fine.shape).reshape(f.N, -1).T
@@ -65,5 +66,5 @@ def _rule(marginal: Marginal, size: int) -> tuple[Floats, Floats]:
     if marginal.discrete:
         return marginal.value(basis.points), weighted
     scores = special.ndtri((np.arange(size) + 0.5) / size)
-    scores *= 1.4 if np.isfinite(marginal.family.support).all() else _REACH / scores[-1]
+    scores *= 1.4 if np.isfinite(marginal.family.support).all() else REACH / scores[-1]
     return marginal.at(scores), weighted @ CubicSpline(scores, np.eye(size))(basis.scores.clip(scores[0], scores[-1]))

@@ -9,11 +9,8 @@ from ..arrays import Floats
 from ..expansions.terms import Terms, basis_values
 from ..regression import SparseFit, regression_floor, sparse_fit
 from .estimate import Estimate
-from .evaluator import Evaluator
+from .evaluator import REACH, Evaluator
 from .sampling import ScrambledSobol, prepare
-
-_REACH = 5.5
-"""The farthest score to run. Beyond it a function may be undefined without that being an error."""
 
 
 def regressed(
@@ -53,10 +50,10 @@ def _tails(f: Evaluator, total: Floats, count: int, rows: int, rng: np.random.Ge
     which = np.minimum(np.searchsorted(edges, steps, "right") - 1, f.N - 1)
     position = 2 * (steps - edges[which]) / chances[which] - 1
     start = -special.ndtri(min(2 / rows, 0.25))
-    scores = np.copysign(start + (_REACH - start) * np.abs(position), position)
+    scores = np.copysign(start + (REACH - start) * np.abs(position), position)
     z = rng.standard_normal((f.N, count))
     z[which, np.arange(count)] = scores
-    weights = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) * 2 * (_REACH - start) / (count * chances[which])
+    weights = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi) * 2 * (REACH - start) / (count * chances[which])
     return z, weights
 
 

@@ -120,6 +120,5 @@ def stratified_scores(rng: np.random.Generator, N: int, size: int) -> Floats:
 def basis_notes(inputs: Mapping[str, Marginal]) -> list[str]:
     """What a reader must know about the polynomials of these inputs."""
     names = [name for name, marginal in inputs.items() if marginal.logarithmic]
-    return [f"The polynomials are in the logarithm of {listed(names)}, to suit a heavy tail. No index changes."] * bool(
-        names
-    )
+    note = f"The polynomials are in the logarithm of {listed(names)}, to suit a heavy tail. No index changes."
+    return [note] if names else []

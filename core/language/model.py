@@ -174,10 +174,10 @@ class _Reader:
         statement = self._statements[(random or ends)[-1]]
         meaning = self._meanings[(random or ends)[-1]]
         if isinstance(meaning, dict):
-            hint = "Square brackets make a list, so group with round ones." * (len(meaning) == 1)
-            raise statement.start.error(
-                f"The output is a whole list. {hint or 'Pick one item, as in x[1], or use sum.'}"
-            )
+            hint = "Pick one item, as in x[1], or use sum."
+            if len(meaning) == 1:
+                hint = "Square brackets make a list, so group with round ones."
+            raise statement.start.error(f"The output is a whole list. {hint}")
         if not isinstance(meaning, Step):
             raise statement.start.error("The output is constant: it uses no input, so it has no variance to decompose.")
         for number in ends:

@@ -102,7 +102,7 @@ def _is_text(cells: Sequence[str], both: _Readings) -> bool:
     words = Counter(cells[k] for k in np.flatnonzero(np.isnan(numbers)).tolist())
     labels = [count for word, count in words.items() if not _is_gap(word) and not _FAILURE.search(word)]
     distinct = len(np.unique(numbers[~np.isnan(numbers)]))
-    if not distinct and words.keys() - set(filter(_is_gap, words)) and len(words) > 1:
+    if not distinct and len(words) > 1 and not all(map(_is_gap, words)):
         return True
     if distinct <= 12 and (max(labels, default=0) > 2 or len(both.units) > 1):
         return True
